@@ -1,0 +1,1 @@
+"""Score-based calibration tests for multivariate probabilistic forecasts."""

@@ -1,0 +1,1 @@
+"""Host-side helpers that every layer may use."""

@@ -1,0 +1,46 @@
+"""Writing a file completely or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a destination that cannot be written; call it before long work."""
+    target = Path(path)
+    if target.is_dir():
+        raise ValueError(f"{target} is a folder. Give the name of a file to write.")
+    if not target.parent.is_dir():
+        raise ValueError(f"The folder {target.parent} does not exist. Create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise ValueError(f"The folder {target.parent} is not writable. Choose another.")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    check_writable(path)
+    target = Path(path)
+    # The suffix is kept because writers choose their format by it.
+    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def spreadsheet_text(label: str) -> str:
+    """A user's label as a CSV cell that no spreadsheet runs as a formula."""
+    risky = label.startswith(("\t", "\r")) or label.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{label}" if risky else label
