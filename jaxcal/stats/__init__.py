@@ -1,0 +1,26 @@
+"""Tests of uniformity and of a zero mean for serially dependent series, in NumPy.
+
+Time is the last axis. Leading axes index separate series, which are tested at once.
+"""
+
+from jaxcal.stats._fluctuation import FluctuationResult, fluctuation_test
+from jaxcal.stats._hac import hac_covariance
+from jaxcal.stats._knueppel import KnueppelResult, knueppel_test
+from jaxcal.stats._mean import MeanResult, RegressionResult, hac_t_test, regression_test
+from jaxcal.stats._uniformity import BerkowitzResult, NeymanResult, berkowitz_test, neyman_test
+
+__all__ = [
+    "BerkowitzResult",
+    "FluctuationResult",
+    "KnueppelResult",
+    "MeanResult",
+    "NeymanResult",
+    "RegressionResult",
+    "berkowitz_test",
+    "fluctuation_test",
+    "hac_covariance",
+    "hac_t_test",
+    "knueppel_test",
+    "neyman_test",
+    "regression_test",
+]

@@ -1,0 +1,163 @@
+"""Knüppel's (2015) raw-moment test of uniformity under serial dependence."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from jaxcal.stats._arrays import (
+    Array,
+    PerSeries,
+    as_pit,
+    is_constant,
+    is_count,
+    over_series,
+    ratio,
+    refuse,
+    refuse_constant,
+    refuse_series,
+)
+from jaxcal.stats._hac import Hac, LongRun
+from jaxcal.stats._moments import NEGLIGIBLE, pit_moments
+
+
+@dataclass(frozen=True)
+class KnueppelResult:
+    """The outcome of Knüppel's test.
+
+    Attributes:
+        statistic: χ² with `df` degrees of freedom under uniformity.
+        pvalue: Its upper tail probability.
+        df: The number of moments that count. Tiny ensembles and heavy ties lower it, possibly
+            to a fraction.
+        lags_odd: The bandwidth for the odd moments; for "ewc", the number of cosine terms.
+        lags_even: The same for the even moments.
+    """
+
+    statistic: PerSeries
+    pvalue: PerSeries
+    df: PerSeries
+    lags_odd: PerSeries
+    lags_even: PerSeries
+
+
+def knueppel_test(
+    pit: ArrayLike,
+    *,
+    upper: ArrayLike | None = None,
+    moments: int = 4,
+    kernel: str = "qs",
+    lags: int | None = None,
+    prewhiten: bool = False,
+) -> KnueppelResult:
+    """Test that PITs are uniform, allowing for serial dependence.
+
+    With s = √12 (u − ½), uniformity gives s, s² − 1, s³ and s⁴ − 1.8 a mean of zero. The
+    statistic adds a HAC Wald statistic for the odd moments to one for the even moments.
+
+    Args:
+        pit: PITs (..., T), or their lower bounds if `upper` is given.
+        upper: Upper bounds, for the PITs of ensembles and of discrete outcomes. Each power is
+            then averaged over its interval, and moments without information are left out.
+        moments: How many moments to test, from 2 to 4.
+        kernel: "qs", "bartlett" or "ewc"; see `hac_covariance`.
+        lags: The bandwidth; None chooses it from the data.
+        prewhiten: Filter the moments by a VAR(1) first.
+
+    >>> pit = np.random.default_rng(0).uniform(size=200)
+    >>> knueppel_test(pit).pvalue > 0.05, knueppel_test(pit**2).pvalue < 0.001
+    (True, True)
+    """
+    if not is_count(moments) or not 2 <= moments <= 4:
+        raise ValueError(f"moments must be 2, 3 or 4, but is {moments!r}.")
+    hac = Hac(kernel, lags, prewhiten)
+    low, high = as_intervals(pit, upper)
+    refuse_constant(is_constant(low) & is_constant(high), "pit")
+    return moment_test(low, high, moments, hac)
+
+
+def as_intervals(pit: ArrayLike, upper: ArrayLike | None) -> tuple[Array, Array]:
+    """Checked bounds of PIT intervals that hold some information."""
+    low = as_pit(pit, "pit")
+    if upper is None:
+        return low, low
+    high = as_pit(upper, "upper")
+    if high.shape != low.shape:
+        raise ValueError(
+            f"upper has shape {high.shape}, but pit has shape {low.shape}. "
+            "Give one upper bound for each lower bound."
+        )
+    refuse(high < low, "upper", "is below pit. With upper given, pit is the lower bound.")
+    refuse_series(
+        (high - low).min(axis=-1) == 1,
+        "pit",
+        "is the constant interval [0, 1], which says nothing about calibration: the observation "
+        "ties with every member in every period. Check that the forecast is not a copy of the "
+        "observations, and that the reduction can tell the members apart.",
+    )
+    return low, high
+
+
+def moment_test(lower: Array, upper: Array, count: int, hac: Hac) -> KnueppelResult:
+    """Knüppel's test on checked intervals."""
+    hac.check_periods(lower.shape[-1])
+    return KnueppelResult(*over_series(partial(_test_rows, count=count, hac=hac), lower, upper))
+
+
+def _test_rows(lower: Array, upper: Array, count: int, hac: Hac) -> tuple[Array, ...]:
+    moments = pit_moments(lower, upper, count)
+    squares, weights, lags = np.zeros_like(moments.weights), moments.weights.copy(), []
+    for parity in (0, 1):
+        block = np.s_[:, parity::2]
+        values = moments.values[block]
+        long_run = hac.estimate_under_null(values, variance=moments.null_variance[block])
+        if parity == 0:
+            _inflate_first(long_run.covariance, moments.unseen_variance)
+        squares[block], present = _stepwise_squares(values, long_run)
+        weights[block] *= present
+        lags.append(long_run.lags)
+    # Satterthwaite's match of a weighted sum of squares to a χ²; exact for weights of 0 and 1.
+    scale = ratio(weights.sum(axis=1), (weights**2).sum(axis=1))
+    statistic = scale * (weights * squares).sum(axis=1)
+    df = np.maximum(scale * weights.sum(axis=1), 1)
+    return statistic, special.chdtrc(df, statistic), df, *lags
+
+
+def _inflate_first(covariance: Array, extra: Array) -> None:
+    """Add `extra` to the first variance, leaving the second moment's regression on it as it is."""
+    slopes = ratio(covariance[:, 0], covariance[:, 0, :1])
+    slopes[:, 0] = 1
+    covariance += extra[:, None, None] * slopes[:, :, None] * slopes[:, None, :]
+
+
+def _stepwise_squares(values: Array, long_run: LongRun) -> tuple[Array, Array]:
+    """Split a block's Wald statistic into χ²(1) terms: the first moment, then the second given it.
+
+    Also returns which terms exist, since collinear moments have none.
+    """
+    periods = values.shape[-1]
+    mean, covariance = values.mean(axis=-1), long_run.covariance
+    variance = np.einsum("nkk->nk", covariance).copy()
+    if values.shape[1] == 2:
+        slope = ratio(covariance[:, 0, 1], variance[:, 0] * (variance[:, 0] > NEGLIGIBLE))
+        mean[:, 1] -= slope * mean[:, 0]
+        variance[:, 1] -= slope * covariance[:, 0, 1]
+    # Cosines do not see a constant, so a moment can have a mean and yet no variance.
+    variance = np.maximum(variance, mean**2 / periods)
+    present = variance > NEGLIGIBLE
+    squares = periods * ratio(mean**2, variance * present)
+    cosines = np.isfinite(long_run.df)
+    if cosines.any():
+        squares[cosines] = _hotelling_to_chi2(squares[cosines], long_run.df[cosines])
+    return squares, present
+
+
+def _hotelling_to_chi2(squares: Array, df: Array) -> Array:
+    """Hotelling's T² steps down into independent t statistics; give their χ²(1) equivalents."""
+    remaining = df[:, None] - np.arange(squares.shape[1])
+    earlier = np.cumsum(squares, axis=1) - squares
+    t = np.sqrt(squares * remaining / (df[:, None] + earlier))
+    tail = np.maximum(special.stdtr(remaining, -t), np.finfo(np.float64).tiny)
+    return special.ndtri(tail) ** 2

@@ -1,0 +1,100 @@
+"""The moment conditions of Knüppel's test, for PITs that are points or intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.stats._arrays import Array, mean_product, ratio
+
+# Var(sᵏ) for k = 1, ..., 4, where s is uniform with mean 0 and variance 1.
+_UNIFORM_VARIANCE = np.array([1, 4 / 5, 27 / 7, 144 / 25])
+# Second moments below this are rounding, even of PITs that were once float32.
+NEGLIGIBLE = 1e-10
+# The narrowest interval of the smallest ensemble; anything wider must be a tie.
+_COARSEST_GRID = 1 / 3
+# The mean squared width, beyond the grid's, at which ties count in full.
+_HEAVY_TIES = 0.02
+# The weight of a moment rises from 0 to 1 between these amounts of information.
+_SCANT, _AMPLE = 4.0, 12.0
+
+
+class Moments(NamedTuple):
+    """k moment conditions for each of n series, in the order s, s², s³, s⁴."""
+
+    values: Array  # (n, k, T), with mean zero under the null
+    weights: Array  # (n, k) in [0, 1]: how far each counts in the statistic
+    null_variance: Array  # (n, k)
+    unseen_variance: Array  # (n,): what the first moment's sample variance lacks of the null's
+
+
+def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
+    """The first `count` moment conditions, made fit for testing odd and even ones apart."""
+    centre = np.sqrt(3) * (lower + upper - 1)
+    width = upper - lower
+    values = _interval_means(centre, 3 * width**2)[:, :count]
+    null_variance = np.broadcast_to(_UNIFORM_VARIANCE[:count], values.shape[:2])
+    if not width.any():
+        return Moments(values, np.ones(values.shape[:2]), null_variance, np.zeros(len(values)))
+
+    hidden = _covariance_within(centre, np.sqrt(3) * width)[:, :count, :count]
+    null_variance = null_variance - np.einsum("nkk->nk", hidden)
+    grid = np.minimum(width.min(axis=-1), _COARSEST_GRID)
+    tied = np.clip((mean_product(width, width) - grid**2) / _HEAVY_TIES, 0, 1)
+    second = values @ values.swapaxes(1, 2) / values.shape[-1]
+    transform, weights = _separate(second, hidden / values.shape[-1], tied)
+    # When nearly all periods tie, the variance comes from rare events that a sample may lack.
+    unseen = tied * hidden[:, 0, 0] * np.maximum(null_variance[:, 0] - second[:, 0, 0], 0)
+    return Moments(transform @ values, weights, null_variance, unseen)
+
+
+def _interval_means(c: Array, h2: Array) -> Array:
+    """Means of s, s² − 1, s³ and s⁴ − 1.8 over c ± h, in a form that is exact as h → 0."""
+    c2 = c * c
+    return np.stack([c, c2 + h2 / 3 - 1, c * (c2 + h2), c2 * (c2 + 2 * h2) + h2 * h2 / 5 - 1.8], 1)
+
+
+def _covariance_within(c: Array, h: Array) -> Array:
+    """The covariance of s, ..., s⁴ within c ± h, averaged over time: what the intervals hide."""
+    c2, h2 = c * c, h * h
+    # Coefficients of the Legendre polynomial of each degree in the powers from that degree up.
+    legendre = [
+        [h, 2 * c * h, h * (3 * c2 + 0.6 * h2), c * h * (4 * c2 + 2.4 * h2)],
+        [2 / 3 * h2, 2 * c * h2, h2 * (4 * c2 + 4 / 7 * h2)],
+        [0.4 * h * h2, 1.6 * c * h * h2],
+        [8 / 35 * h2 * h2],
+    ]
+    covariance = np.zeros((len(c), 4, 4))
+    for first, coefficients in enumerate(legendre):
+        stacked = np.stack(coefficients, axis=1)
+        covariance[:, first:, first:] += stacked @ stacked.swapaxes(1, 2) / (2 * first + 3)
+    return covariance / c.shape[-1]
+
+
+def _separate(second: Array, hidden: Array, tied: Array) -> tuple[Array, Array]:
+    """Gram-Schmidt over the moments: a map that decorrelates odd from even, and their weights.
+
+    Ties break the symmetry that makes odd and even moments uncorrelated, so each is cleared of
+    the lower ones of the other parity, to the degree `tied`. A moment's information is the sum
+    of squares of its new part, in units of what one interval hides of that part.
+    """
+    series, count, _ = second.shape
+
+    def inner(a: Array, matrix: Array, b: Array) -> Array:
+        return np.einsum("ni,nij,nj->n", a, matrix, b)
+
+    transform = np.tile(np.eye(count), (series, 1, 1))
+    new_parts = transform.copy()
+    weights = np.ones((series, count))
+    for k in range(1, count):
+        new = new_parts[:, k]
+        for j in range(k):
+            old = new_parts[:, j]
+            variance = inner(old, second, old)
+            slope = ratio(inner(new, second, old), variance * (variance > NEGLIGIBLE))
+            if (k - j) % 2:
+                slope *= tied * weights[:, j]
+                transform[:, k] -= slope[:, None] * old
+            new -= slope[:, None] * old
+        information = inner(new, second, new) / np.maximum(inner(new, hidden, new), 1e-100)
+        weights[:, k] = np.clip((information - _SCANT) / (_AMPLE - _SCANT), 0, 1)
+    return transform, weights
