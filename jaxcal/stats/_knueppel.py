@@ -113,9 +113,9 @@ def _test_rows(lower: Array, upper: Array, count: int, hac: Hac) -> tuple[Array,
         block = np.s_[:, parity::2]
         values = moments.values[block]
         long_run = hac.estimate_under_null(values, variance=moments.null_variance[block])
-        if parity == 0:
-            _inflate_first(long_run.covariance, moments.unseen_variance)
-        squares[block], present = _stepwise_squares(values, long_run)
+        squares[block], present = _stepwise_squares(
+            values, long_run, moments.unseen_variance[block]
+        )
         weights[block] *= present
         lags.append(long_run.lags)
     # Satterthwaite's match of a weighted sum of squares to a χ²; exact for weights of 0 and 1.
@@ -125,14 +125,7 @@ def _test_rows(lower: Array, upper: Array, count: int, hac: Hac) -> tuple[Array,
     return statistic, special.chdtrc(df, statistic), df, *lags
 
 
-def _inflate_first(covariance: Array, extra: Array) -> None:
-    """Add `extra` to the first variance, leaving the second moment's regression on it as it is."""
-    slopes = ratio(covariance[:, 0], covariance[:, 0, :1])
-    slopes[:, 0] = 1
-    covariance += extra[:, None, None] * slopes[:, :, None] * slopes[:, None, :]
-
-
-def _stepwise_squares(values: Array, long_run: LongRun) -> tuple[Array, Array]:
+def _stepwise_squares(values: Array, long_run: LongRun, unseen: Array) -> tuple[Array, Array]:
     """Split a block's Wald statistic into χ²(1) terms: the first moment, then the second given it.
 
     Also returns which terms exist, since collinear moments have none.
@@ -145,7 +138,7 @@ def _stepwise_squares(values: Array, long_run: LongRun) -> tuple[Array, Array]:
         mean[:, 1] -= slope * mean[:, 0]
         variance[:, 1] -= slope * covariance[:, 0, 1]
     # Cosines do not see a constant, so a moment can have a mean and yet no variance.
-    variance = np.maximum(variance, mean**2 / periods)
+    variance = np.maximum(variance + unseen, mean**2 / periods)
     present = variance > NEGLIGIBLE
     squares = periods * ratio(mean**2, variance * present)
     cosines = np.isfinite(long_run.df)

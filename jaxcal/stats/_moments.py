@@ -6,8 +6,10 @@ import numpy as np
 
 from jaxcal.stats._arrays import Array, mean_product, ratio
 
-# Var(sᵏ) for k = 1, ..., 4, where s is uniform with mean 0 and variance 1.
-_UNIFORM_VARIANCE = np.array([1, 4 / 5, 27 / 7, 144 / 25])
+# The covariance of s, s², s³ and s⁴, where s is uniform with mean 0 and variance 1.
+_UNIFORM_COVARIANCE = np.array(
+    [[1, 0, 9 / 5, 0], [0, 4 / 5, 0, 72 / 35], [9 / 5, 0, 27 / 7, 0], [0, 72 / 35, 0, 144 / 25]]
+)
 # Second moments below this are rounding, even of PITs that were once float32.
 NEGLIGIBLE = 1e-10
 # The narrowest interval of the smallest ensemble; anything wider must be a tie.
@@ -16,6 +18,8 @@ _COARSEST_GRID = 1 / 3
 _HEAVY_TIES = 0.02
 # The weight of a moment rises from 0 to 1 between these amounts of information.
 _SCANT, _AMPLE = 4.0, 12.0
+# How much of a shortfall in variance is made up. Simulated sizes are too high at 0.25, low at 1.
+_MADE_UP = 0.6
 
 
 class Moments(NamedTuple):
@@ -24,7 +28,7 @@ class Moments(NamedTuple):
     values: Array  # (n, k, T), with mean zero under the null
     weights: Array  # (n, k) in [0, 1]: how far each counts in the statistic
     null_variance: Array  # (n, k)
-    unseen_variance: Array  # (n,): what the first moment's sample variance lacks of the null's
+    unseen_variance: Array  # (n, k): to be added to the variance of each moment's new part
 
 
 def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
@@ -32,18 +36,23 @@ def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
     centre = np.sqrt(3) * (lower + upper - 1)
     width = upper - lower
     values = _interval_means(centre, 3 * width**2)[:, :count]
-    null_variance = np.broadcast_to(_UNIFORM_VARIANCE[:count], values.shape[:2])
+    uniform = _UNIFORM_COVARIANCE[:count, :count]
     if not width.any():
-        return Moments(values, np.ones(values.shape[:2]), null_variance, np.zeros(len(values)))
+        ones = np.ones(values.shape[:2])
+        return Moments(values, ones, ones * uniform.diagonal(), 0 * ones)
 
     hidden = _covariance_within(centre, np.sqrt(3) * width)[:, :count, :count]
-    null_variance = null_variance - np.einsum("nkk->nk", hidden)
     grid = np.minimum(width.min(axis=-1), _COARSEST_GRID)
     tied = np.clip((mean_product(width, width) - grid**2) / _HEAVY_TIES, 0, 1)
     second = values @ values.swapaxes(1, 2) / values.shape[-1]
-    transform, weights = _separate(second, hidden / values.shape[-1], tied)
-    # When nearly all periods tie, the variance comes from rare events that a sample may lack.
-    unseen = tied * hidden[:, 0, 0] * np.maximum(null_variance[:, 0] - second[:, 0, 0], 0)
+    transform, new_parts, weights = _separate(second, hidden / values.shape[-1], tied)
+    # A point drawn from each interval would be uniform, so the null variance is the uniform's
+    # less what the intervals hide. A sample that lacks the rare untied periods falls short of it.
+    null = uniform - hidden
+    shortfall = np.einsum("nki,nij,nkj->nk", new_parts, null - second, new_parts)
+    unseen = _MADE_UP * tied[:, None] * np.maximum(shortfall, 0)
+    # That difference can vanish or turn negative when the null is grossly false.
+    null_variance = np.maximum(np.einsum("nkk->nk", null), 0.05 * uniform.diagonal())
     return Moments(transform @ values, weights, null_variance, unseen)
 
 
@@ -70,8 +79,8 @@ def _covariance_within(c: Array, h: Array) -> Array:
     return covariance / c.shape[-1]
 
 
-def _separate(second: Array, hidden: Array, tied: Array) -> tuple[Array, Array]:
-    """Gram-Schmidt over the moments: a map that decorrelates odd from even, and their weights.
+def _separate(second: Array, hidden: Array, tied: Array) -> tuple[Array, Array, Array]:
+    """Gram-Schmidt over the moments: a map that parts odd from even, new parts, and weights.
 
     Ties break the symmetry that makes odd and even moments uncorrelated, so each is cleared of
     the lower ones of the other parity, to the degree `tied`. A moment's information is the sum
@@ -97,4 +106,4 @@ def _separate(second: Array, hidden: Array, tied: Array) -> tuple[Array, Array]:
             new -= slope[:, None] * old
         information = inner(new, second, new) / np.maximum(inner(new, hidden, new), 1e-100)
         weights[:, k] = np.clip((information - _SCANT) / (_AMPLE - _SCANT), 0, 1)
-    return transform, weights
+    return transform, new_parts, weights
