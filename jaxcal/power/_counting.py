@@ -1,0 +1,62 @@
+"""Running the library's tests on a batch of simulated series, and counting their verdicts."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal.power._study import Job, Study
+from jaxcal.stats import hac_t_test
+from jaxcal.stats._gbt import gbt_test
+
+# The rows that both routes return for each estimator and reduction.
+LOWER, UPPER, DIFFERENCE = range(3)
+
+
+class Verdicts(NamedTuple):
+    """Counts of shape (2, cells), rejections over failures, and why a test failed."""
+
+    counts: np.ndarray
+    reasons: set[str]
+
+
+def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
+    """Test `series` of shape (replications, estimators, reductions, 3, periods) in every cell.
+
+    A cell with fewer periods takes the first ones.
+    """
+    reasons: set[str] = set()
+    pvalues = []
+    for cell in study.cells(job):
+        estimator = study.estimators.index(cell.estimator)
+        reduction = list(study.reductions).index(cell.test.reduction)
+        own = series[:, estimator, reduction, :, : cell.periods]
+        if cell.test.principle == "gbt":
+            test, arrays = gbt_test, [own[:, LOWER], own[:, UPPER]]
+        else:
+            test, arrays = hac_t_test, [own[:, DIFFERENCE]]  # type: ignore[assignment]
+        run = functools.partial(
+            test, kernel=cell.kernel, lags=study.lags, prewhiten=study.prewhiten
+        )
+        pvalues.append(_pvalues(run, arrays, reasons))
+    table = np.stack(pvalues)
+    return Verdicts(np.stack([table < study.level, np.isnan(table)]).sum(axis=-1), reasons)
+
+
+def _pvalues(test: Callable, arrays: list[np.ndarray], reasons: set[str]) -> np.ndarray:
+    """P-values by replication, with NaN for those that the test refuses.
+
+    The tests refuse a whole batch for one bad series. Halving finds it without a second
+    copy of their rules.
+    """
+    count = len(arrays[0])
+    try:
+        return np.atleast_1d(test(*(x[0] if count == 1 else x for x in arrays)).pvalue)
+    except ValueError as error:
+        if count == 1:
+            if not reasons:
+                reasons.add(str(error).partition(". ")[0].rstrip("."))
+            return np.full(1, np.nan)
+    halves = (slice(None, count // 2), slice(count // 2, None))
+    return np.concatenate([_pvalues(test, [x[half] for x in arrays], reasons) for half in halves])

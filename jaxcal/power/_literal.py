@@ -1,0 +1,98 @@
+"""The literal route: fresh draws in every period, through `calibration_series`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcal.distributions import WithDraws
+from jaxcal.distributions._base import Distribution
+from jaxcal.distributions._forms import unpack
+from jaxcal.kernels import map_batches
+from jaxcal.power._designs import Model
+from jaxcal.power._simulation import Replication, Simulation
+from jaxcal.power._study import Job, Study
+from jaxcal.series import calibration_series
+
+_VALUES_AT_ONCE = 2**19
+# A batch's distances times variables: a second or so, which keeps checkpoints frequent.
+_WORK_AT_ONCE = 2**32
+_WORK_OF_A_DRAW = 500
+
+
+@dataclass(frozen=True)
+class _Ensembles:
+    """A program from replications to series. Only a few periods' members exist at a time."""
+
+    members: int
+    horizon: int
+    estimators: tuple[Any, ...]
+    reductions: tuple[Any, ...]
+
+    def __call__(self, batch: Replication, forecaster: Model) -> Array:
+        count, periods, dimension = batch.obs.shape
+        fold = jax.vmap(jax.vmap(jax.random.fold_in, (None, 0)), (0, None))
+        keys = fold(batch.forecast_key, jnp.arange(periods))
+        flat = jax.tree.map(
+            lambda x: x.reshape(-1, *x.shape[2:]), (batch.obs, batch.information, keys)
+        )
+        limit = _VALUES_AT_ONCE // (dimension * (self.members + dimension))
+        series = map_batches(lambda period: self._period(forecaster, *period), flat, limit)
+        return jnp.moveaxis(series.reshape(count, periods, *series.shape[1:]), 1, -1)
+
+    def _period(self, forecaster: Model, obs: Array, information: Any, key: Array) -> Array:
+        if callable(forecaster):
+            own_key, key = jax.random.split(key)
+            forecast = forecaster(own_key, information, self.members, obs.size, self.horizon)
+            self._check_draws(unpack(forecast)[0], obs.size)
+        else:
+            forecast = forecaster.base.distribution(*information)
+        if isinstance(forecast, Distribution):  # Draw once for all the tests.
+            forecast = WithDraws(forecast, forecast.sample(key, self.members))
+
+        def rows(reduction: Any, estimator: str) -> Array:
+            series = calibration_series(
+                obs,
+                forecast,
+                reduction,
+                estimator=estimator,
+                key=key,
+                draws=self.members,
+                exact=False,
+            )
+            return jnp.stack([series.pit_lower, series.pit_upper, series.difference])
+
+        return jnp.array([[rows(g, each) for g in self.reductions] for each in self.estimators])
+
+    def _check_draws(self, draws: Any, dimension: int) -> None:
+        shape = getattr(draws, "shape", None)
+        if draws is not None and shape != (self.members, dimension):
+            raise ValueError(
+                f"forecast returned {f'shape {shape}' if shape else f'a {type(draws).__name__}'}. "
+                "It must return one period's distribution, or an array of draws with shape "
+                f"(members, dimension), which is {(self.members, dimension)}."
+            )
+
+
+class Literal:
+    """The route's steps."""
+
+    def batch_limit(self, job: Job) -> int:
+        """The most replications that should be on a device at a time."""
+        values, members = max(job.periods) * job.dimension, job.members or 0
+        work = values * members * (members + _WORK_OF_A_DRAW)
+        return min(_VALUES_AT_ONCE // values, _WORK_AT_ONCE // work)
+
+    def check(self, study: Study, job: Job) -> None:
+        """Trace the job, so that a test which does not suit the forecast shows before any work."""
+        simulation, models = Simulation.of(study, job)
+        program, forecaster = self.prepare(study, job)
+        jax.eval_shape(program, simulation.shapes(models), forecaster)
+
+    def prepare(self, study: Study, job: Job) -> tuple[_Ensembles, Model]:
+        """The program for `job`, and the value to call it with."""
+        reductions = tuple(study.reductions.values())
+        program = _Ensembles(job.members or 0, job.horizon, study.estimators, reductions)
+        return program, job.design.forecast

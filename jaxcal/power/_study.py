@@ -1,0 +1,106 @@
+"""A checked study, and its division into jobs and cells."""
+
+import itertools
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcal._version import __version__
+from jaxcal.power._designs import Design, Model
+
+
+class Test(NamedTuple):
+    """A reduction followed by the principle "gbt" or "entropy"."""
+
+    name: str
+    reduction: str
+    principle: str
+
+
+class Cell(NamedTuple):
+    """One rejection rate within a job."""
+
+    periods: int
+    estimator: str | None
+    kernel: str
+    test: Test
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is simulated together. Without `members`, it takes the shortcut."""
+
+    design: Design
+    dimension: int
+    horizon: int
+    members: int | None
+    periods: tuple[int, ...]
+
+    def __str__(self) -> str:
+        members = f", members {self.members}" if self.members else ""
+        setting = f"dimension {self.dimension}, horizon {self.horizon}{members}"
+        return f"{self.design.name} ({setting}, periods {max(self.periods)})"
+
+
+@dataclass(frozen=True)
+class Study:
+    """A config after all checks. `reductions` holds, by name, that name or the user's function."""
+
+    name: str
+    seed: int
+    replications: int
+    level: float
+    dimensions: tuple[int, ...]
+    periods: tuple[int, ...]
+    horizons: tuple[int, ...]
+    members: tuple[int | None, ...]
+    estimators: tuple[str | None, ...]
+    kernels: tuple[str, ...]
+    lags: int | None
+    prewhiten: bool
+    tests: tuple[Test, ...]
+    reductions: dict[str, Any]
+    designs: tuple[Design, ...]
+
+    def jobs(self) -> Iterator[Job]:
+        """The jobs, in the order of the output."""
+        settings = itertools.product(self.designs, self.dimensions, self.horizons, self.members)
+        for design, dimension, horizon, members in settings:
+            # Short samples are the start of the longest, unless the user's simulator might
+            # depend on the length, as with a break half-way.
+            apart = callable(design.truth)
+            for periods in [(each,) for each in self.periods] if apart else [self.periods]:
+                yield Job(design, dimension, horizon, members, periods)
+
+    def cells(self, job: Job) -> list[Cell]:
+        """The cells of `job`, in the order of the output."""
+        settings = itertools.product(job.periods, self.estimators, self.kernels, self.tests)
+        return list(itertools.starmap(Cell, settings))
+
+    def key_data(self, job: Job) -> np.ndarray:
+        """The root of a job's random numbers, which no other job's presence changes."""
+        entropy = [zlib.crc32(job.design.name.encode()), job.dimension, job.horizon, self.seed]
+        return np.random.SeedSequence(entropy).generate_state(2)
+
+    def runs_own_code(self, job: Job) -> bool:
+        """Whether the user's functions take part in `job`."""
+        models = (job.design.truth, job.design.forecast)
+        return any(map(callable, [*models, *self.reductions.values()]))
+
+    def describe(self) -> dict[str, Any]:
+        """All that decides the counts, but for the user's code, as plain data."""
+        skipped = ("name", "reductions", "designs")
+        return {
+            **{key: value for key, value in vars(self).items() if key not in skipped},
+            "designs": [[d.name, _describe(d.truth), _describe(d.forecast)] for d in self.designs],
+            "float64": jax.dtypes.canonicalize_dtype(float) == np.float64,
+            "jaxcal": __version__,
+        }
+
+
+def _describe(model: Model) -> Any:
+    return "function" if callable(model) else asdict(model)
