@@ -1,0 +1,1 @@
+"""The finance case study: quantile regressions joined by the Schaake shuffle."""
