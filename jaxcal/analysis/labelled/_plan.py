@@ -1,0 +1,172 @@
+"""From labelled forecasts and observations to groups that can each be tested."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxcal.analysis.labelled import _names as names
+from jaxcal.analysis.labelled import _xarray, is_labelled
+from jaxcal.analysis.labelled._assemble import Assembler
+from jaxcal.analysis.labelled._forecasts import Forecasts, from_table, hub_samples
+from jaxcal.analysis.labelled._keys import combine
+from jaxcal.analysis.labelled._layout import MAX_GROUPS, Aligned, Layout
+from jaxcal.analysis.labelled._outcomes import find_outcomes
+from jaxcal.analysis.labelled._roles import assign_roles
+from jaxcal.analysis.labelled._select import select_rows, selected
+from jaxcal.analysis.labelled._table import Table, as_table, time_column
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The groups' labels and rows. `assemble(rows)` makes one group's arrays, or raises."""
+
+    by: tuple[str, ...]
+    labels: list[tuple[str, ...]]
+    rows: list[np.ndarray]
+    assemble: Assembler
+    summary: str  # How the columns were understood.
+
+    def __iter__(self) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
+        return zip(self.labels, self.rows, strict=True)
+
+    def only_group(self) -> Aligned:
+        if len(self.rows) > 1:
+            raise ValueError(
+                f"The forecasts fall into {len(self.rows):,} groups by {names.listing(self.by)}. "
+                "Test each with jaxcal.io.calibration_by_group, keep one with --select, or join "
+                "them into one vector with --joint."
+            )
+        return self.assemble(self.rows[0])
+
+
+def plan(obs: Any, forecast: Any, layout: Layout) -> Plan:
+    """`obs` is None, or `forecast` itself, where one table holds both."""
+    forecasts, observations = _read(None if obs is forecast else obs, forecast, layout)
+    outcomes = find_outcomes(forecasts, observations, layout)
+    roles = assign_roles(forecasts, outcomes, layout)
+    keys = [forecasts.keys[name] for name in roles.by]
+    by = tuple(map(forecasts.title, roles.by))
+    group, groups = combine([key.codes for key in keys], len(forecasts.values))
+    if groups > MAX_GROUPS:
+        raise ValueError(
+            f"Grouping by {names.listing(by)} makes {groups:,} groups, and the limit is "
+            f"{MAX_GROUPS:,}. Leave out columns that are no labels with --ignore, or use --select."
+        )
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(group.astype(np.uint16) if groups <= 2**16 else group, kind="stable")
+    rows = np.split(order, np.cumsum(np.bincount(group))[:-1])
+    told = {
+        "periods": forecasts.title(forecasts.time),
+        "members": forecasts.member_title,
+        "joint over": ", ".join(map(forecasts.title, roles.joint)),
+        "groups": ", ".join(by),
+        "outcomes matched on": outcomes.summary,
+        "not used": ", ".join(
+            forecasts.title(n) for n in roles.ignored if n != outcomes.time_source
+        ),
+    }
+    return Plan(
+        by=by,
+        labels=[tuple(key.at(part[0]) for key in keys) for part in rows],
+        rows=rows,
+        assemble=Assembler(forecasts, outcomes, roles.joint, layout.duplicates),
+        summary="; ".join(f"{part}: {columns}" for part, columns in told.items() if columns),
+    )
+
+
+def _read(obs: Any, forecast: Any, layout: Layout) -> tuple[Forecasts, Table]:
+    if obs is not None and not is_labelled(obs):
+        raise ValueError(
+            "The forecasts have labels and the observations have none, so they could only be "
+            "matched by position. Give both as labelled data, or both as arrays."
+        )
+    select, ignorable = dict(layout.select), []
+    if _xarray.is_xarray(forecast):
+        forecast = _xarray.as_dataset(forecast)
+    if _xarray.is_xarray(obs):
+        obs = _xarray.as_dataset(obs)
+        if _xarray.is_xarray(forecast):
+            _xarray.check_coordinates(obs, forecast)
+    elif obs is not None:
+        obs = as_table(obs, "observations")
+        ignorable = [given for given in layout.ignore if obs.get(given)]
+        obs = _without_ignored(obs, layout)
+
+    if _xarray.is_xarray(forecast):
+        if obs is None:
+            obs = _outcome_variables(forecast, layout)
+        forecasts = _xarray.from_dataset(forecast, _observed_names(obs), select, layout)
+    else:
+        table = as_table(forecast, "forecasts")
+        for given in layout.ignore:
+            if given not in ignorable:
+                table.find(given, "--ignore")
+        table = hub_samples(select_rows(_without_ignored(table, layout), select, layout.dates))
+        observed = _observed_names(table if obs is None else obs)
+        forecasts = from_table(table, _period_column(table, layout), observed, layout)
+        if obs is None:
+            obs = _outcome_columns(table, forecasts)
+
+    for given in list(select):
+        if (name := names.fold(given)) in forecasts.keys:
+            where = f"Column {given!r} of the forecasts"
+            keep = selected(forecasts.keys[name], select.pop(given), where, layout.dates)
+            forecasts = forecasts.rows(keep)
+    if not isinstance(obs, Table):
+        variables = forecasts.keys.get(names.VARIABLE)
+        wanted = set(map(names.fold, variables.text if variables else ()))
+        obs = _xarray.observed_table(obs, wanted, select, layout)
+    obs = select_rows(obs, select, layout.dates)
+    for given in select:
+        forecasts.find(given, "--select")
+    return forecasts, obs
+
+
+def _without_ignored(table: Table, layout: Layout) -> Table:
+    return table.without(map(table.get, layout.ignore))
+
+
+def _period_column(table: Table, layout: Layout) -> str:
+    if layout.time:
+        return table.find(layout.time, "--time")
+    found = time_column(table)
+    # With a row for each period, the row's name is the period's.
+    if (
+        found is None
+        and names.UNNAMED in table
+        and not names.first_of(names.MEMBERS, table.columns)
+    ):
+        found = None if layout.member else names.UNNAMED
+    if found is None:
+        raise ValueError(
+            f"The forecasts have {table.without([names.UNNAMED]).listing()}, and none of these is "
+            "known to name the period. Say which does, with --time."
+        )
+    return found
+
+
+def _observed_names(obs: Any) -> set[str]:
+    if not isinstance(obs, Table):
+        labels = obs[names.VARIABLE].to_numpy().ravel() if names.VARIABLE in obs.coords else ()
+        return set(map(names.fold, [*obs.data_vars, *labels]))
+    labels = obs.key(names.VARIABLE).text if names.VARIABLE in obs else []
+    return set(map(names.fold, [*obs.columns, *labels]))
+
+
+def _outcome_columns(table: Table, forecasts: Forecasts) -> Table:
+    """What is left of a table that holds both, once the members are taken out."""
+    rest = table.without([*forecasts.value_columns, *forecasts.members])
+    return Table("observations", rest.columns, rest.decimal)
+
+
+def _outcome_variables(data: Any, layout: Layout) -> Any:
+    wanted = [names.fold(layout.obs_value)] if layout.obs_value else names.OBSERVED_VALUES[:-1]
+    found = [name for name in data.data_vars if names.fold(name) in wanted]
+    if not found:
+        raise ValueError(
+            "The observations are missing. Give them as a second file, or name their data "
+            "variable with --obs-value."
+        )
+    return data[found[:1]]

@@ -1,0 +1,145 @@
+"""A data frame with its columns under the names by which they are compared."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcal.analysis.labelled import _names as names
+from jaxcal.analysis.labelled._keys import Key, label_key, raw_key, text_of
+from jaxcal.analysis.labelled._numbers import to_numbers
+from jaxcal.analysis.labelled._times import time_key
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns by folded name. Each series keeps the name that the user wrote."""
+
+    source: str  # "forecasts" or "observations"
+    columns: dict[str, pd.Series]
+    decimal: str | None = None
+    # What the metadata of an xarray object say: a part's column, and a column's unit.
+    parts: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def title(self, name: str) -> str:
+        return str(self.columns[name].name)
+
+    def listing(self) -> str:
+        return names.listing((self.title(name) for name in self.columns), 12)
+
+    def get(self, given: object) -> str | None:
+        """The column that a user's spelling means, if any."""
+        return names.first_of((names.clean(str(given)), names.fold(given)), self.columns)
+
+    def find(self, given: object, option: str) -> str:
+        name = self.get(given)
+        if name is None:
+            raise ValueError(
+                f"The option {option} names {given!r}, but the {self.source} have {self.listing()}."
+            )
+        return name
+
+    def rows(self, keep: np.ndarray) -> "Table":
+        if keep.all():
+            return self
+        return replace(self, columns={name: column[keep] for name, column in self.columns.items()})
+
+    def without(self, dropped: Iterable[str | None]) -> "Table":
+        gone = set(dropped)
+        return replace(self, columns={n: c for n, c in self.columns.items() if n not in gone})
+
+    def key(self, name: str) -> Key:
+        return label_key(self.columns[name])
+
+    def times(self, name: str, dates: str | None) -> Key:
+        return time_key(raw_key(self.columns[name]), self.where(name), dates)
+
+    def where(self, name: str) -> str:
+        return f"Column {self.title(name)!r} of the {self.source}"
+
+    def numbers(self, wanted: Iterable[str]) -> list[np.ndarray]:
+        return to_numbers([self.columns[name] for name in wanted], self.source, self.decimal)
+
+
+def folded(titles: Iterable[str], source: str) -> list[str]:
+    """The names for comparing. Titles that only case tells apart ("x", "X") stay as they are."""
+    titles = list(titles)
+    repeated = [title for title, count in Counter(titles).items() if count > 1]
+    if repeated:
+        raise ValueError(
+            f"The {source} have more than one column named {names.listing(repeated)}. "
+            "Rename or remove all but one."
+        )
+    counts = Counter(map(names.fold, titles))
+    return [names.fold(title) if counts[names.fold(title)] == 1 else title for title in titles]
+
+
+def as_table(data: Any, source: str) -> Table:
+    """A table from a data frame or series. Its index counts as columns."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        data = data.to_pandas()
+    decimal = data.attrs.get("decimal")
+    if isinstance(data, pd.Series):
+        data = data.to_frame("value")
+    if len(data) == 0:
+        raise ValueError(f"The {source} have no rows.")
+    labelled = [(title, data.iloc[:, i]) for i, title in enumerate(data.columns)]
+    titles = {text_of(title) for title in data.columns}
+    for level, title in enumerate(data.index.names):
+        if title is None or text_of(title) not in titles:
+            labelled.append((title, data.index.get_level_values(level).to_series()))
+    named = [(text_of(title), column) for title, column in labelled if not names.is_unnamed(title)]
+    unnamed = [column for title, column in labelled if names.is_unnamed(title)]
+    # Row names matter only as times, and dates are likelier to be those than row numbers are.
+    unnamed.sort(key=is_row_number)
+    named += [(names.UNNAMED, column) for column in unnamed[:1]]
+    keys = folded((title for title, _ in named), source)
+    columns = {
+        key: column.reset_index(drop=True).rename(title)
+        for key, (title, column) in zip(keys, named, strict=True)
+    }
+    return Table(source, columns, decimal)
+
+
+def is_row_number(column: pd.Series) -> bool:
+    """Whether a column could be the numbers, from 0 or 1, that a program gave to the rows."""
+    if column.dtype.kind in "iu":
+        return bool(column.min() in (0, 1))
+    if column.dtype.kind in "fmM":
+        return False
+    text = raw_key(column).text
+    return all(label.isdigit() for label in text) and not {"0", "1"}.isdisjoint(text)
+
+
+def time_column(table: Table, preferred: Iterable[str] = ()) -> str | None:
+    """The column that names the period, going by its name and then by its type."""
+    if found := names.first_of(preferred, table.columns) or table.parts.get("time"):
+        return found
+    for family in (names.ORIGIN_TIMES, names.PLAIN_TIMES, names.TARGET_TIMES):
+        present = [name for name in family if name in table]
+        if len(present) > 1 and family is names.PLAIN_TIMES:
+            option = "--time COLUMN" if table.source == "forecasts" else "--match TIME=COLUMN"
+            raise ValueError(
+                f"The {table.source} have several columns that may name the period: "
+                f"{names.listing(map(table.title, present))}. Choose one with {option}."
+            )
+        if present:
+            return present[0]
+    dated = [name for name, column in table.columns.items() if column.dtype.kind == "M"]
+    resorts = [name for name in names.LAST_RESORT_TIMES if name in table]
+    for candidates in (dated, resorts):
+        if len(candidates) == 1:
+            return candidates[0]
+    if names.UNNAMED in table and not is_row_number(table.columns[names.UNNAMED]):
+        return names.UNNAMED
+    return None
