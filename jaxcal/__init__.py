@@ -1,1 +1,31 @@
 """Score-based calibration tests for multivariate probabilistic forecasts."""
+
+import importlib
+from types import ModuleType
+
+from jaxcal import distributions, scores, stats
+from jaxcal._support.warnings import CalibrationWarning
+from jaxcal._version import __version__
+from jaxcal.analysis._result import CalibrationResult
+from jaxcal.analysis._test import calibration_test
+from jaxcal.series import CalibrationSeries, calibration_series
+
+__all__ = [
+    "CalibrationResult",
+    "CalibrationSeries",
+    "CalibrationWarning",
+    "__version__",
+    "calibration_series",
+    "calibration_test",
+    "distributions",
+    "scores",
+    "stats",
+]
+
+_LOADED_ON_USE = ("datasets", "io", "plot", "power", "studies")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _LOADED_ON_USE:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

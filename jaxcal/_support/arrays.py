@@ -1,0 +1,62 @@
+"""Turning users' arrays into floats without losing what they hold."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+ArrayLike = Any  # anything that NumPy or JAX turns into an array
+
+
+def is_traced(*arrays: Any) -> bool:
+    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arrays))
+
+
+def numeric(x: ArrayLike, name: str) -> Any:
+    """`x` as a real NumPy or JAX array, copied only if it must be. Masked values become NaN."""
+    if not isinstance(x, jax.Array):
+        if isinstance(x, list | tuple) and is_traced(x):
+            return jnp.asarray(x)
+        try:
+            if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x)):
+                x = np.ma.stack(x)
+            if np.ma.isMaskedArray(x):
+                x = x.astype(np.result_type(x.dtype, np.float32)).filled(np.nan)
+            x = np.asarray(x)
+            if x.dtype == object:
+                x = x.astype(float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{name} is not a rectangular array of numbers ({error}). If ensembles differ in "
+                'size, pad them with NaN and pass nan_policy="omit" to calibration_test.'
+            ) from None
+    if x.dtype.kind not in "biu" and not jnp.issubdtype(x.dtype, jnp.floating):
+        raise ValueError(f"{name} has dtype {x.dtype}. Convert it to real numbers.")
+    return x
+
+
+def as_floats(*arrays: Any) -> list[Array]:
+    """Arrays from `numeric` on the device, in one floating type of at least 32 bits."""
+    floats = [x.dtype for x in arrays if jnp.issubdtype(x.dtype, jnp.floating)]
+    wide = not floats or any(dtype.itemsize > 4 for dtype in floats)
+    dtype = jax.dtypes.canonicalize_dtype(np.float64 if wide else np.float32)
+    # NumPy casts its own arrays: JAX would first wrap large integers to 32 bits.
+    return [jnp.asarray(x.astype(dtype, copy=False)) for x in arrays]
+
+
+def median_member(members: np.ndarray) -> np.ndarray:
+    """A centre (..., d) for `members` (..., J, d) that one outlier cannot move."""
+    three = members[..., [0, members.shape[-2] // 2, -1], :]
+    return np.sort(three, axis=-2)[..., 1, :].astype(np.float64)
+
+
+def centred_if_narrowed(obs: Any, members: Any) -> tuple[Any, Any]:
+    """Shift both to the origin if JAX is about to cast them to float32, which loses 1e9 ± 1."""
+    on_host = isinstance(obs, np.ndarray) and isinstance(members, np.ndarray)
+    narrowed = jax.dtypes.canonicalize_dtype(np.float64) == np.float32
+    if not (on_host and narrowed) or obs.dtype == members.dtype == np.float32:
+        return obs, members
+    centre = np.nan_to_num(median_member(members), posinf=0, neginf=0)
+    return obs - centre, members - centre[..., None, :]

@@ -1,0 +1,195 @@
+"""Streaming blocks of periods to the devices, and choosing the precision to work in."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcal._support.arrays import median_member
+from jaxcal._support.progress import progress_bar
+from jaxcal.analysis._devices import call, cores, local_devices
+from jaxcal.analysis._problem import Problem, density_at, padded, take
+from jaxcal.reductions._base import reference_and_draws
+from jaxcal.series._period import CalibrationSeries, Plan
+from jaxcal.series._plan import Task
+from jaxcal.series._series import series_of_periods
+
+_FAST_IN_FLOAT32 = ("energy", "kernel")
+# Smaller float64 ensembles cost too little for a cast to pay.
+_CAST_FROM_MEMBERS = 256
+# A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
+_UNDECIDED_SHARE = 0.002
+# Values and pairwise operations in a block: enough to hide the cost of a call.
+_BLOCK_LIMITS = {"cpu": (2**18, 2**25), "accelerator": (2**22, 2**31)}
+_MAX_BLOCK = 1024
+_TIED = len(CalibrationSeries._fields)
+
+
+def _block_series(plan: Plan, obs: Any, members: Any, density: Any) -> Any:
+    series, tied = series_of_periods(plan, obs, members, density, None, jnp.arange(len(obs)))
+    return jnp.stack([*series, tied])
+
+
+def _block_size(task: Task, count: int, platform: str, shared: bool) -> int:
+    """Periods in a block. It ignores the number of periods, so a new T compiles nothing."""
+    values, operations = _BLOCK_LIMITS["cpu" if platform == "cpu" else "accelerator"]
+    size = max(count, 1) * task.obs.shape[1]
+    pairwise = task.plan.reduction.needs_reference and not shared and task.obs.shape[1] > 1
+    work = size * (count if pairwise else 1)
+    if task.density is not None:
+        parameters = sum(math.prod(x.shape[1:]) for x in task.density._by_period()[0])
+        work = max(work, count * parameters)
+        size += parameters
+    # A shared ensemble's own distances are computed once a block.
+    limit = min((16 if shared else 1) * values // size, operations // work, _MAX_BLOCK)
+    return 2 ** int(math.log2(max(limit, 1)))
+
+
+def _starts_in_float32(problem: Problem, task: Task, count: int) -> bool:
+    if task.plan.reduction.name not in _FAST_IN_FLOAT32:
+        return False
+    if problem.ensemble is not None and problem.ensemble.dtype == np.float32:
+        return True
+    return count >= _CAST_FROM_MEMBERS and jax.dtypes.canonicalize_dtype(np.float64) == np.float32
+
+
+def _narrowed(obs: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """float32 copies, centred first because the cast would lose the spread of 1e9 ± 1."""
+    if obs.dtype == members.dtype == np.float32:
+        return obs, members
+    with np.errstate(over="ignore", invalid="ignore"):
+        centre = median_member(members)
+        narrow = np.empty(members.shape, np.float32)
+        # NumPy is slow on a short last axis, so few variables go one at a time.
+        columns: list[Any] = list(range(obs.shape[1])) if obs.shape[1] < 8 else [slice(None)]
+        for k in columns:
+            np.subtract(members[..., k], centre[..., None, k], out=narrow[..., k], casting="unsafe")
+        return (obs - centre).astype(np.float32), narrow
+
+
+@dataclasses.dataclass(frozen=True)
+class _Pass:
+    """One run over periods whose ensembles have `count` members, in one precision."""
+
+    problem: Problem
+    task: Task
+    count: int
+    wide: bool
+
+    @property
+    def shared(self) -> bool:
+        return self.task.members is not None and self.task.members.ndim == 2
+
+    def _members(self, rows: np.ndarray) -> np.ndarray | None:
+        if self.task.plan.estimator == "exact":
+            return None
+        if self.shared:
+            return self.task.members
+        given = self.task.members is self.problem.ensemble
+        members = self.problem.members_at(rows) if given else take(self.task.members, rows)
+        if members.shape[1] == self.count:
+            return members
+        present = ~np.isnan(self.problem.members_at(rows)).any(axis=2)
+        return members[present].reshape(len(rows), self.count, -1)
+
+    def _undecided(self, obs: np.ndarray, members: np.ndarray, tied: np.ndarray) -> np.ndarray:
+        """Periods with many ties that are not between equal points."""
+        limit = _UNDECIDED_SHARE * self.count
+        doubtful = tied > limit
+        if doubtful.any():
+            compared = members if self.shared else members[doubtful]
+            draws = reference_and_draws(self.count, self.task.plan.estimator)[1]
+            equal = (compared[..., draws, :] == obs[doubtful, None]).all(axis=2).sum(axis=1)
+            doubtful[doubtful] = tied[doubtful] - equal > limit
+        return doubtful
+
+    def _block(
+        self, rows: np.ndarray, device: Any, one_core: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        obs, members = take(self.task.obs, rows), self._members(rows)
+        density = self.task.density if self.task.plan.reduction.needs_density else None
+        arguments: tuple[Any, ...]
+        if self.wide:
+            arguments = jax.tree.map(lambda x: x.astype(np.float64, copy=False), (obs, members))
+            arguments += (density and density_at(density, rows, np.float64),)
+        else:
+            assert members is not None
+            arguments = (*_narrowed(obs, members), None)
+        plan = dataclasses.replace(self.task.plan, draws=0)
+        values = call(_block_series, plan, arguments, device, wide=self.wide, one_core=one_core)
+        doubtful = ~np.isfinite(values).all(axis=0)
+        if members is not None and doubtful.any():
+            # Whatever is not finite in the members shows here, so sound ones need no scan.
+            self.problem.check_members(self.problem.members_at(rows), rows)
+        if members is not None and not self.wide:
+            doubtful |= self._undecided(obs, members, values[_TIED])
+        return values, doubtful
+
+    def run(
+        self, periods: np.ndarray, out: np.ndarray, advance: Callable[[int], Any]
+    ) -> np.ndarray:
+        """Fill in `out[:, periods]`, and return the periods whose values are in doubt."""
+        devices = local_devices(self.wide)
+        platform = devices[0].platform
+        size = _block_size(self.task, self.count, platform, self.shared)
+        blocks = [periods[start : start + size] for start in range(0, len(periods), size)]
+        workers = max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
+        one_core = size > 1 or 2 * len(blocks) > workers
+
+        def work(number: int) -> np.ndarray:
+            block = blocks[number]
+            rows = padded(self.problem.rows[block], size)
+            values, doubtful = self._block(rows, devices[number % len(devices)], one_core)
+            out[:, block] = values[:, : len(block)]
+            return block[doubtful[: len(block)]]
+
+        doubtful = []
+        pool = ThreadPoolExecutor(workers)
+        try:
+            results = (pool.map if len(blocks) > 1 else map)(work, range(len(blocks)))
+            for block, result in zip(blocks, results, strict=True):
+                doubtful.append(result)
+                # One block is one wait for the compiler, and no bar can help with that.
+                if len(blocks) > 1:
+                    advance(len(block))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return np.concatenate(doubtful)
+
+
+def stream_series(problem: Problem, task: Task, progress: bool) -> tuple[CalibrationSeries, Any]:
+    """The series in float64, and in each period the number of members tied with the observation."""
+    full = 0 if task.plan.estimator == "exact" else problem.members
+    counts = np.full(problem.periods, full) if problem.counts is None else problem.counts
+    out = np.empty((_TIED + 1, problem.periods))
+    with progress_bar(problem.periods, "periods", show=progress) as bar:
+        for count in [full] if problem.counts is None else np.unique(counts).tolist():
+            periods = np.flatnonzero(counts == count)
+            wide = not _starts_in_float32(problem, task, count)
+            doubtful = _Pass(problem, task, count, wide).run(periods, out, bar.update)
+            if len(doubtful) and not wide:
+                bar.total += len(doubtful)
+                _Pass(problem, task, count, True).run(doubtful, out, bar.update)
+    series = CalibrationSeries(*out[:_TIED])
+    return _on_grid(series, task, counts), out[_TIED]
+
+
+def _on_grid(series: CalibrationSeries, task: Task, counts: np.ndarray) -> CalibrationSeries:
+    """PITs are ratios of counts; this takes the device's rounding out of them."""
+    plan = task.plan
+    if plan.estimator == "exact":
+        return series
+    places = counts + 1 if plan.estimator == "pooled" else compared_members(plan, counts)
+    lower, upper = (np.round(x * places) / places for x in (series.pit_lower, series.pit_upper))
+    return series._replace(pit=(lower + upper) / 2, pit_lower=lower, pit_upper=upper)
+
+
+def compared_members(plan: Plan, counts: Any) -> Any:
+    """How many members the observation is ranked among."""
+    halved = plan.estimator == "split" and plan.reduction.needs_reference
+    return counts - counts // 2 if halved else counts

@@ -1,0 +1,11 @@
+"""Forecasts in closed form.
+
+Each is a pytree whose parameters either have a leading axis of periods or are shared by all
+periods. NumPyro and distrax distributions need no wrapper.
+"""
+
+from jaxcal.distributions._custom import Custom, WithDraws
+from jaxcal.distributions._elliptical import Normal, StudentT
+from jaxcal.distributions._mixture import NormalMixture
+
+__all__ = ["Custom", "Normal", "NormalMixture", "StudentT", "WithDraws"]

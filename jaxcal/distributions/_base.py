@@ -1,0 +1,185 @@
+"""What all closed-form forecasts share: batch axes, random keys and the pytree protocol."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcal._support.arrays import ArrayLike, as_floats, is_traced, numeric
+from jaxcal.kernels import map_batches
+
+_VALUES_AT_ONCE = 2**18
+
+
+class Distribution:
+    """A forecast for each period. Subclasses write `_sample` and `_log_prob` for one period."""
+
+    # The number of axes that each parameter has in one period.
+    _parameters: ClassVar[dict[str, int]] = {}
+    _static: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        def flatten(self: Distribution) -> tuple[list[Any], tuple[Any, ...]]:
+            leaves = [getattr(self, name) for name in cls._parameters]
+            return leaves, tuple(getattr(self, name) for name in cls._static)
+
+        def unflatten(static: tuple[Any, ...], leaves: Any) -> Distribution:
+            # JAX rebuilds pytrees with placeholders for leaves, so no checks may run here.
+            self = object.__new__(cls)
+            vars(self).update(
+                zip((*cls._parameters, *cls._static), (*leaves, *static), strict=True)
+            )
+            return self
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(batch_shape={self.batch_shape})"
+
+    @property
+    def _variables(self) -> int | None:
+        raise NotImplementedError
+
+    def _sample(self, key: Array, draws: int) -> Array:
+        raise NotImplementedError
+
+    def _log_prob(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    def _batch_shapes(self) -> list[tuple[int, ...]]:
+        """The batch axes of each leaf, empty for one that all periods share."""
+        shapes = ((getattr(self, name).shape, axes) for name, axes in self._parameters.items())
+        return [shape[: len(shape) - axes] for shape, axes in shapes]
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The leading axes of periods; empty if all periods share the forecast."""
+        return max(self._batch_shapes(), key=len, default=())
+
+    def _check_batch(self) -> None:
+        if any(shape not in ((), self.batch_shape) for shape in self._batch_shapes()):
+            shapes = ", ".join(f"{name} {getattr(self, name).shape}" for name in self._parameters)
+            raise ValueError(
+                f"The leading axes of {type(self).__name__}'s parameters disagree: {shapes}. "
+                "Give each parameter the same axes of periods, or none if all periods share it."
+            )
+
+    def _by_period(self) -> tuple[list[Any], Callable[[list[Any]], Self]]:
+        """The leaves that vary, with one axis of periods, and how to rebuild self from a slice."""
+        leaves, tree = jax.tree.flatten(self)
+        axes = [len(shape) for shape in self._batch_shapes()]
+        varying = [x.reshape(-1, *x.shape[n:]) for x, n in zip(leaves, axes, strict=True) if n]
+
+        def rebuild(part: list[Any]) -> Self:
+            rest = iter(part)
+            return tree.unflatten(next(rest) if n else x for x, n in zip(leaves, axes, strict=True))
+
+        return varying, rebuild
+
+    @staticmethod
+    def _is_real(leaf: Any) -> bool:
+        """Whether a parameter stands for real numbers, whatever its type."""
+        return True
+
+    def _on_device(self) -> Self:
+        leaves, tree = jax.tree.flatten(self)
+        return tree.unflatten(as_floats(*leaves))
+
+    def sample(self, key: Array, draws: int) -> Array:
+        """Draw an ensemble of shape (*batch_shape, draws, d)."""
+        return _sample(self._on_device(), key, draws)
+
+    def log_prob(self, x: ArrayLike) -> Array:
+        """The log density at `x` of shape (*batch_shape, ..., d)."""
+        (x,) = as_floats(numeric(x, "x"))
+        batch = self.batch_shape
+        fits = x.ndim > len(batch) and x.shape[: len(batch)] == batch
+        if not fits or self._variables not in (None, x.shape[-1]):
+            wanted = ", ".join(map(str, (*batch, "...", self._variables or "d")))
+            raise ValueError(
+                f"Points of shape {x.shape} do not fit this forecast. Give them shape ({wanted})."
+            )
+        return _log_prob(self._on_device(), x)
+
+
+def period_key(key: Array, period: Array) -> Array:
+    """A period's draws depend on its index alone, not on how periods are batched."""
+    return jax.random.fold_in(key, period)
+
+
+def _sample_periods(forecast: Distribution, key: Array, draws: int) -> Array:
+    varying, rebuild = forecast._by_period()
+    periods = jnp.arange(math.prod(forecast.batch_shape))
+    members = map_batches(
+        lambda x: rebuild(x[0])._sample(period_key(key, x[1]), draws),
+        (varying, periods),
+        _VALUES_AT_ONCE // draws,
+    )
+    return members.reshape(*forecast.batch_shape, *members.shape[1:])
+
+
+_sample = jax.jit(_sample_periods, static_argnums=2)
+
+
+@jax.jit
+def _log_prob(forecast: Distribution, x: Array) -> Array:
+    varying, rebuild = forecast._by_period()
+    points = x.reshape(math.prod(forecast.batch_shape), -1, x.shape[-1])
+    size = points[0].size + sum(math.prod(leaf.shape[1:]) for leaf in varying)
+    values = map_batches(
+        lambda part: rebuild(part[0])._log_prob(part[1]),
+        (varying, points),
+        _VALUES_AT_ONCE // (8 * size),
+    )
+    return values.reshape(x.shape[:-1])
+
+
+def parameter(x: ArrayLike, name: str, axes: str) -> Any:
+    """A parameter with at least the named `axes`, and finite if its values are known."""
+    x = numeric(x, name)
+    if x.ndim < len(axes.split()):
+        raise ValueError(
+            f"{name} has shape {x.shape}. Give it the shape (..., {', '.join(axes.split())}), "
+            "also when there is only one variable."
+        )
+    if not is_traced(x) and not np.isfinite(x).all():
+        raise ValueError(f"{name} is NaN or infinite{place(~np.isfinite(x))}. Give finite values.")
+    return x
+
+
+def place(wrong: np.ndarray) -> str:
+    """Where the first true element is, for a message."""
+    return f" at index {np.argwhere(wrong)[0].tolist()}" if np.ndim(wrong) else ""
+
+
+def covariance(x: ArrayLike, name: str, variables: int, axes: str = "d d") -> Any:
+    """A stack of covariance matrices, symmetric positive definite if its values are known."""
+    x = parameter(x, name, axes)
+    if x.shape[-2:] != (variables, variables):
+        raise ValueError(
+            f"{name} has shape {x.shape}, but there are {variables} variables. "
+            f"Give full matrices, of shape (..., {variables}, {variables})."
+        )
+    if is_traced(x):
+        return x
+    matrices = np.asarray(x, dtype=np.float64)
+    spread = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    scale = spread[..., :, None] * spread[..., None, :]
+    skewed = (np.abs(matrices - matrices.swapaxes(-1, -2)) > 1e-4 * scale).any(axis=(-1, -2))
+    if skewed.any():
+        raise ValueError(
+            f"{name} is not symmetric{place(skewed)}. If it is a Cholesky factor L, pass L @ L.T."
+        )
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        smallest = np.linalg.eigvalsh(matrices / np.where(scale > 0, scale, 1))[..., 0]
+        raise ValueError(
+            f"{name} is not positive definite{place(smallest <= max(smallest.min(), 0))}. Check the "
+            "correlations, drop a redundant variable, or add a small amount to the diagonal."
+        ) from None
+    return x

@@ -1,0 +1,161 @@
+"""The multivariate normal and Student t forecasts."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy import special
+
+from jaxcal._support.arrays import ArrayLike, is_traced
+from jaxcal.distributions._base import Distribution, covariance, parameter, place
+from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+
+
+def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Drawn in float32, so that a key gives the same forecast draws in either precision."""
+    return jax.random.normal(key, shape, jnp.float32).astype(dtype)
+
+
+class Elliptical(Distribution):
+    """A density that depends on a point through its squared Mahalanobis distance alone."""
+
+    mean: Any
+
+    @property
+    def _variables(self) -> int:
+        return self.mean.shape[-1]
+
+    def _factor(self) -> Array:
+        raise NotImplementedError
+
+    def _standard_log_density(self, squared: Array) -> Array:
+        raise NotImplementedError
+
+    def _standard_entropy(self) -> Array | float:
+        raise NotImplementedError
+
+    def _distance_cdf(self, squared: Array) -> Array:
+        raise NotImplementedError
+
+    def _whitened(self, points: Array) -> Array:
+        return transform(inverse_factor(self._factor()), points - self.mean[None])
+
+    def _squared_distance(self, points: Array) -> Array:
+        return jnp.sum(jnp.square(self._whitened(points)), axis=-1)
+
+    def _log_prob(self, points: Array) -> Array:
+        standard = self._standard_log_density(self._squared_distance(points))
+        return standard - half_log_determinant(self._factor())
+
+    def _entropy(self) -> Array:
+        return self._standard_entropy() + half_log_determinant(self._factor())
+
+    def _conditional_normal_scores(self, points: Array) -> Array:
+        """Φ⁻¹ of each variable's CDF given all the others; for the normal, a scaled residual."""
+        whitener = inverse_factor(self._factor())
+        lengths = jnp.sqrt(jnp.sum(jnp.square(whitener), axis=0))
+        return transform(whitener.T, self._whitened(points)) / lengths[None]
+
+
+class Normal(Elliptical):
+    """Multivariate normal with `mean` (..., d) and covariance `cov` (..., d, d).
+
+    >>> forecast = Normal(mean=np.zeros((100, 2)), cov=[[1.0, 0.5], [0.5, 1.0]])
+    >>> forecast.sample(jax.random.key(0), 50).shape
+    (100, 50, 2)
+    """
+
+    _parameters: ClassVar = {"mean": 1, "cov": 2}
+
+    def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
+        self.mean = parameter(mean, "mean", "d")
+        self.cov = covariance(cov, "cov", self._variables)
+        self._check_batch()
+
+    def _factor(self) -> Array:
+        return cholesky(self.cov)
+
+    def _sample(self, key: Array, draws: int) -> Array:
+        noise = standard_normal(key, (draws, self._variables), self.cov.dtype)
+        return self.mean[None] + transform(self._factor(), noise)
+
+    def _standard_log_density(self, squared: Array) -> Array:
+        return -(squared + self._variables * math.log(2 * math.pi)) / 2
+
+    def _standard_entropy(self) -> float:
+        return self._variables * (1 + math.log(2 * math.pi)) / 2
+
+    def _distance_cdf(self, squared: Array) -> Array:
+        return special.gammainc(self._variables / 2, squared / 2)
+
+    def _marginal_cdfs(self, points: Array) -> Array:
+        return special.ndtr((points - self.mean[None]) / jnp.sqrt(jnp.diagonal(self.cov))[None])
+
+
+class StudentT(Elliptical):
+    """Multivariate t with `df` (...), `mean` (..., d) and `scale` matrix (..., d, d).
+
+    Its covariance is `scale * df / (df - 2)`.
+    """
+
+    _parameters: ClassVar = {"df": 0, "mean": 1, "scale": 2}
+
+    def __init__(self, df: ArrayLike, mean: ArrayLike, scale: ArrayLike) -> None:
+        self.mean = parameter(mean, "mean", "d")
+        self.scale = covariance(scale, "scale", self._variables)
+        self.df = parameter(df, "df", "")
+        if isinstance(df, int | float) and self.scale.dtype == np.float32:
+            self.df = self.df.astype(np.float32)
+        if not is_traced(self.df) and (wrong := np.asarray(self.df) <= 0).any():
+            raise ValueError(f"df is not positive{place(wrong)}. Give degrees of freedom above 0.")
+        self._check_batch()
+
+    def _factor(self) -> Array:
+        return cholesky(self.scale)
+
+    def _sample(self, key: Array, draws: int) -> Array:
+        normal_key, gamma_key = jax.random.split(key)
+        noise = standard_normal(normal_key, (draws, self._variables), self.scale.dtype)
+        half_df = self.df.astype(jnp.float32) / 2
+        log_gamma = jax.random.loggamma(gamma_key, half_df, (draws, 1), jnp.float32)
+        stretch = jnp.sqrt(self.df / 2) * jnp.exp(-log_gamma.astype(noise.dtype) / 2)
+        return self.mean[None] + stretch * transform(self._factor(), noise)
+
+    def _log_normaliser(self) -> Array:
+        half_d = self._variables / 2
+        # The beta function stays accurate for large df, where two log gammas would cancel.
+        gamma_ratio = math.lgamma(half_d) - special.betaln(self.df / 2, half_d)
+        return gamma_ratio - half_d * jnp.log(self.df * math.pi)
+
+    def _standard_log_density(self, squared: Array) -> Array:
+        return self._log_normaliser() - (self.df + self._variables) / 2 * jnp.log1p(
+            squared / self.df
+        )
+
+    def _standard_entropy(self) -> Array:
+        half_total = (self.df + self._variables) / 2
+        mean_log = _digamma_step(self.df / 2, self._variables / 2)
+        return half_total * mean_log - self._log_normaliser()
+
+    def _distance_cdf(self, squared: Array) -> Array:
+        return special.betainc(self._variables / 2, self.df / 2, squared / (squared + self.df))
+
+    def _conditional_normal_scores(self, points: Array) -> Array:
+        residuals = jnp.square(super()._conditional_normal_scores(points))
+        total = self.df + self._squared_distance(points)[:, None]
+        # Given the others, a variable is t with df + d − 1 degrees of freedom. Only the size of
+        # its normal score is needed, and the lower tail keeps that accurate.
+        rest = jnp.clip(1 - residuals / total, 0, 1)
+        tail = special.betainc((self.df + self._variables - 1) / 2, 0.5, rest) / 2
+        return special.ndtri(jnp.maximum(tail, jnp.finfo(tail.dtype).tiny))
+
+
+def _digamma_step(start: Array, step: float) -> Array:
+    """ψ(start + step) − ψ(start), by the asymptotic series where subtraction would cancel."""
+    end = start + step
+    series = jnp.log1p(step / start) + step / (2 * start * end)
+    series += (start**-2 - end**-2) / 12 - (start**-4 - end**-4) / 120
+    return jnp.where(start > 50, series, special.digamma(end) - special.digamma(start))

@@ -1,0 +1,73 @@
+"""The mixture-of-normals forecast."""
+
+import math
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcal._support.arrays import ArrayLike, is_traced
+from jaxcal.distributions._base import Distribution, covariance, parameter, place
+from jaxcal.distributions._elliptical import standard_normal
+from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+from jaxcal.kernels import map_batches, mixture_log_density
+
+_VALUES_AT_ONCE = 2**20
+
+
+class NormalMixture(Distribution):
+    """A mixture of K normals: `means` (..., K, d), `covs` (..., K, d, d), `weights` (..., K).
+
+    Weights are equal by default, and need not add to one. With a component for each posterior
+    draw of the parameters, this is the mixture-of-parameters form of a Bayesian predictive.
+    """
+
+    _parameters: ClassVar = {"means": 2, "covs": 3, "weights": 1}
+
+    def __init__(self, means: ArrayLike, covs: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self.means = parameter(means, "means", "K d")
+        self.covs = covariance(covs, "covs", self._variables, "K d d")
+        components = self.means.shape[-2]
+        equal = np.ones(components, np.float32)
+        self.weights = parameter(equal if weights is None else weights, "weights", "K")
+        if not 0 < components == self.covs.shape[-3] == self.weights.shape[-1]:
+            raise ValueError(
+                f"means has {components} components, covs has {self.covs.shape[-3]} and weights "
+                f"has {self.weights.shape[-1]}. Give each component a mean, a matrix and a weight."
+            )
+        if not is_traced(self.weights):
+            known = np.asarray(self.weights)
+            if (wrong := (known < 0).any(-1) | (known.sum(-1) <= 0)).any():
+                raise ValueError(
+                    f"weights are negative or all zero{place(wrong)}. Give shares, not their logs."
+                )
+        self._check_batch()
+
+    @property
+    def _variables(self) -> int:
+        return self.means.shape[-1]
+
+    def _sample(self, key: Array, draws: int) -> Array:
+        choice_key, normal_key = jax.random.split(key)
+        bounds = jnp.cumsum(self.weights)
+        levels = bounds[-1] * jax.random.uniform(choice_key, (draws,), jnp.float32).astype(
+            bounds.dtype
+        )
+        chosen = jnp.searchsorted(bounds[:-1], levels, side="right")
+        noise = standard_normal(normal_key, (draws, self._variables), self.covs.dtype)
+        factors = cholesky(self.covs)
+        return map_batches(
+            lambda x: self.means[x[0]] + transform(factors[x[0]], x[1]),
+            (chosen, noise),
+            _VALUES_AT_ONCE // self._variables**2,
+        )
+
+    def _log_prob(self, points: Array) -> Array:
+        factors = cholesky(self.covs)
+        unused = self.weights == 0
+        shares = jnp.where(unused, 1, self.weights / jnp.sum(self.weights))
+        offsets = jnp.where(unused, -jnp.inf, jnp.log(shares)) - half_log_determinant(factors)
+        offsets -= self._variables * math.log(2 * math.pi) / 2
+        return mixture_log_density(points, self.means, inverse_factor(factors), offsets)

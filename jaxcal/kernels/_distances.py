@@ -1,0 +1,143 @@
+"""Sums of pairwise distances: the choice of method, and the rules for `vmap` and `grad`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+from jaxcal.kernels._batching import even_size, pieces
+from jaxcal.kernels._line import line_distance_sums
+from jaxcal.kernels._tiled import Blocking, tiled_sums
+from jaxcal.kernels._tiles import MAX_UNROLLED, Profile, euclidean
+from jaxcal.kernels._unrolled import FEW_POINTS, unrolled_sums
+
+# Below this many points, storing distances to use them twice costs more than it saves.
+_SYMMETRIC_FROM = 600
+# Distances that an accelerator holds in one launch, over all periods.
+_ACCELERATOR_VALUES = 2**24
+# Differences that exist at a time for each period while differentiating.
+_GRADIENT_VALUES = 2**18
+
+
+def on_cpu(points: Array, reference: Array | None, weights: Array, profile: Profile) -> Array:
+    """Sums in pieces that fit a core's cache. Arrays have one leading axis, of periods."""
+    periods, count, variables = points.shape
+    if variables > MAX_UNROLLED:
+        blocking = Blocking(rows=128, columns=256 if reference is None else 512)
+    elif reference is None and count >= _SYMMETRIC_FROM:
+        width = min(max(count // 8, 128), 320)
+        blocking = Blocking(width, width, tiles=max(12 // periods, 1), strip=8)
+    else:
+        return unrolled_sums(points, points if reference is None else reference, weights, profile)
+    return tiled_sums(points, reference, weights, profile, blocking)
+
+
+def on_accelerator(
+    points: Array, reference: Array | None, weights: Array, profile: Profile
+) -> Array:
+    """Sums in few, large launches. Arrays have one leading axis, of periods."""
+    side = max(math.isqrt(_ACCELERATOR_VALUES // len(points)), 128)
+    return tiled_sums(points, reference, weights, profile, Blocking(side, side))
+
+
+def _guarded(squared: Array, profile: Profile) -> Array:
+    """`profile` with slope zero at zero, where the square root's is infinite."""
+    zero = squared == 0
+    return jnp.where(zero, 0, profile(jnp.where(zero, 1, squared)))
+
+
+def _differentiable(
+    points: Array, reference: Array | None, weights: Array, profile: Profile
+) -> Array:
+    """The plain formula for one period, in blocks that the backward pass computes again."""
+    reference = points if reference is None else reference
+    size = even_size(len(reference), _GRADIENT_VALUES // points.size)
+    padded = jnp.pad(reference, [(0, -len(reference) % size), (0, 0)], "edge")
+
+    @jax.checkpoint
+    def block_sums(targets: Array, block: Array, weight: Array) -> Array:
+        squared = jnp.sum(jnp.square(targets[:, None, :] - block.T[:, :, None]), axis=0)
+        return jnp.sum(weight[:, None] * _guarded(squared, profile), axis=0)
+
+    targets = points.T
+    blocks = pieces(padded, size, 0), pieces(weights, size, 0)
+    start = jnp.zeros_like(targets[0])
+    return lax.scan(lambda total, x: (total + block_sums(targets, *x), None), start, blocks)[0]
+
+
+@functools.cache
+def _kernel(profile: Profile) -> Callable[[Array, Array | None, Array], Array]:
+    """The sums for one period, as a function that sees the periods of any enclosing `vmap`."""
+
+    @custom_vmap
+    def over_periods(points: Array, reference: Array | None, weights: Array) -> Array:
+        return lax.platform_dependent(
+            points,
+            reference,
+            weights,
+            cpu=functools.partial(on_cpu, profile=profile),
+            default=functools.partial(on_accelerator, profile=profile),
+        )
+
+    @over_periods.def_vmap
+    def merge_axes(size: int, batched: list[Any], *arrays: Any) -> tuple[Array, bool]:
+        points, reference, weights = arrays
+        if reference is not None and not batched[1] and not batched[2]:
+            # A shared reference sample is not copied: the batch joins the points.
+            joined = points.swapaxes(0, 1).reshape(len(reference), -1, points.shape[-1])
+            sums = over_periods(joined, reference, weights)
+            return sums.reshape(len(reference), size, -1).swapaxes(0, 1), True
+
+        def merged(x: Array, has_axis: bool) -> Array:
+            x = x if has_axis else jnp.broadcast_to(x, (size, *x.shape))
+            return x.reshape(-1, *x.shape[2:])
+
+        sums = over_periods(*jax.tree.map(merged, list(arrays), list(batched)))
+        return sums.reshape(size, -1, sums.shape[-1]), True
+
+    @jax.custom_jvp
+    def one_period(*arrays: Any) -> Array:
+        return over_periods(*jax.tree.map(lambda x: x[None], arrays))[0]
+
+    @one_period.defjvp
+    def derivative(arrays: Any, tangents: Any) -> tuple[Array, Array]:
+        plain = functools.partial(_differentiable, profile=profile)
+        return one_period(*arrays), jax.jvp(plain, arrays, tangents)[1]
+
+    return one_period
+
+
+def _sums(points: Array, reference: Array | None, weights: Array | None, profile: Profile) -> Array:
+    if points.ndim > 2:
+        return jax.vmap(functools.partial(_sums, profile=profile))(points, reference, weights)
+    others = points if reference is None else reference
+    count, variables = points.shape
+    if variables == 1 and profile is euclidean and min(count, len(others)) > FEW_POINTS:
+        return line_distance_sums(points[:, 0], others[:, 0], weights)
+    if weights is None:
+        weights = jnp.ones(len(others), points.dtype)
+    if len(others) == 1:
+        return weights * _guarded(jnp.sum(jnp.square(points - others), axis=-1), profile)
+    return _kernel(profile)(points, reference, weights)
+
+
+def distance_sums(
+    points: Array, reference: Array, weights: Array | None = None, *, profile: Profile = euclidean
+) -> Array:
+    """For each of `points` (..., n, d), its weighted sum of distances to `reference` (..., m, d).
+
+    `profile` turns a squared Euclidean distance into the distance to add.
+    """
+    return _sums(points, reference, weights, profile)
+
+
+def self_distance_sums(
+    points: Array, weights: Array | None = None, *, profile: Profile = euclidean
+) -> Array:
+    """`distance_sums(points, points, weights)`, with about half of the work."""
+    return _sums(points, None, weights, profile)

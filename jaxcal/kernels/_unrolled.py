@@ -1,0 +1,63 @@
+"""Distance sums for few variables on a CPU, with no distance matrix at all.
+
+XLA's reductions are slow on a CPU and its elementwise loops are fast. So a scan walks over
+small groups of reference points, and one fused loop adds each group's distances to a total.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcal.kernels._batching import VECTOR, even_size, pieces, unrolled_sum
+from jaxcal.kernels._tiles import Profile
+
+# Up to this many points a row is too short to vectorise, and periods fill the vector instead.
+FEW_POINTS = 96
+_MAX_GROUP = 16
+# Terms in one fused loop: more run a little faster and take longer to compile.
+_TERMS = 160
+_TERMS_FEW_POINTS = 100
+# Target coordinates that stay in the second-level cache.
+_CACHED_VALUES = 2**16
+
+
+def _accumulate(
+    targets: Array, reference: Array, weights: Array, profile: Profile, terms: int
+) -> Array:
+    """Sums for `targets` (d, ...) over `reference` (m, d, ...), whose last axes broadcast."""
+    variables = len(targets)
+    size = even_size(len(reference), min(_MAX_GROUP, terms // variables))
+
+    def add_group(total: Array, group: tuple[Array, Array]) -> tuple[Array, None]:
+        points, weight = group
+        axes = [targets[k] for k in range(variables)]
+        distances = (
+            profile(unrolled_sum(lax.square(axis - points[i, k]) for k, axis in enumerate(axes)))
+            for i in range(size)
+        )
+        return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances)), None
+
+    # Padding repeats a point: the origin could be far enough away to overflow.
+    padded = jnp.pad(reference, [(0, -len(reference) % size), (0, 0), (0, 0), (0, 0)], "edge")
+    groups = pieces(padded, size, 0), pieces(weights, size, 0)
+    return lax.scan(add_group, jnp.zeros_like(targets[0]), groups)[0]
+
+
+def _periods_last(x: Array) -> Array:
+    # XLA transposes a matrix faster than it permutes three axes.
+    return x.reshape(len(x), -1).T.reshape(*x.shape[1:], len(x))
+
+
+def unrolled_sums(points: Array, reference: Array, weights: Array, profile: Profile) -> Array:
+    """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d) with `weights` (B, m)."""
+    periods, count, variables = points.shape
+    if count <= FEW_POINTS:
+        targets = _periods_last(points).swapaxes(0, 1)
+        others = _periods_last(reference)[:, :, None]
+        return _accumulate(targets, others, weights.T[:, None], profile, _TERMS_FEW_POINTS).T
+
+    # Rows of an odd number of vectors do not compete for the same cache sets.
+    width = (even_size(count, _CACHED_VALUES // variables, VECTOR) // VECTOR | 1) * VECTOR
+    tiles = pieces(points, width, 1).transpose(1, 3, 0, 2)
+    others = reference.transpose(1, 2, 0)[..., None]
+    sums = lax.map(lambda x: _accumulate(x, others, weights.T[..., None], profile, _TERMS), tiles)
+    return sums.swapaxes(0, 1).reshape(periods, -1)[:, :count]

@@ -1,0 +1,9 @@
+"""The functions g that reduce a forecast and a point to one number.
+
+Users name a reduction or pass a function; nothing here is part of the public interface.
+"""
+
+from jaxcal.reductions._base import Comparison, Reduction
+from jaxcal.reductions._catalogue import NAMES, resolve
+
+__all__ = ["NAMES", "Comparison", "Reduction", "resolve"]

@@ -1,0 +1,85 @@
+"""The energy and Gaussian kernel reductions: a point's mean distance to the forecast."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcal import kernels
+from jaxcal.reductions._base import Comparison, Reduction, reference_and_draws
+from jaxcal.scores._terms import unit_of, within_sums
+
+
+def _compare(obs: Array, members: Array, estimator: str, profile: kernels.Profile) -> Comparison:
+    """With A the mean distance to the observation and B that between members: A − B/2 and B/2."""
+    count = len(members)
+    reference, draws = reference_and_draws(len(members), estimator)
+    if estimator == "split":
+        within = kernels.distance_sums(members[draws], members[reference], profile=profile)
+    else:
+        members, within = within_sums(members, None, profile)
+    to_obs = kernels.distance_sums(members, obs[None], profile=profile)
+    observed = jnp.mean(to_obs[reference])
+    if estimator == "pooled":
+        simulated, spread = (within + to_obs) / count, jnp.mean(within) / (count - 1)
+    else:
+        simulated = within / len(to_obs[reference])
+        spread = jnp.mean(simulated)
+    # A member equal to the observation is tied with it, however their sums were rounded.
+    simulated = jnp.where(to_obs[draws] == 0, observed, simulated)
+    # A NaN or infinity anywhere reaches one of the two means, so the inputs need no check.
+    missing = jnp.where(jnp.isfinite(observed + spread), 1, jnp.nan).astype(observed.dtype)
+    return Comparison(
+        observed * missing, simulated, (observed - spread / 2) * missing, spread / 2 * missing
+    )
+
+
+def _energy(obs: Array, members: Array, estimator: str) -> Comparison:
+    unit = unit_of(members)
+    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean)
+    return Comparison(*(unit * x for x in scaled))
+
+
+def _in_bandwidths(points: Array, reference: Array) -> Array:
+    """Points in units of the root mean square distance of `reference` from its mean."""
+    unit = unit_of(reference)
+    variance = jnp.sum(jnp.var((reference - reference[:1]) / unit, axis=0))
+    return (points - reference[:1]) / unit / jnp.sqrt(jnp.where(variance == 0, 1, variance))
+
+
+def _kernel(obs: Array, members: Array, estimator: str) -> Comparison:
+    pool = jnp.concatenate([members, obs[None]])
+    # The bandwidth must treat the observation as it treats the members compared with it.
+    basis = (
+        pool if estimator == "pooled" else members[reference_and_draws(len(members), estimator)[0]]
+    )
+    scaled = _in_bandwidths(pool, basis)
+    return _compare(scaled[-1], scaled[:-1], estimator, kernels.gaussian)
+
+
+def _mean_distance(points: Array, reference: Array, _: Any) -> Array:
+    return kernels.distance_sums(points, reference) / len(reference)
+
+
+def _mean_kernel_distance(points: Array, reference: Array, _: Any) -> Array:
+    scaled = _in_bandwidths(points, reference), _in_bandwidths(reference, reference)
+    return kernels.distance_sums(*scaled, profile=kernels.gaussian) / len(reference)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _DistanceReduction(Reduction):
+    """Its scores need the distances among the members apart from those to the observation."""
+
+    comparison: Callable[[Array, Array, str], Comparison]
+    surprise: int = 1
+    shift_invariant: bool = True
+    tolerance: float = 1e-11
+
+    def compare(self, obs: Array, members: Array, density: Any, estimator: str) -> Comparison:
+        return self.comparison(obs, members, estimator)
+
+
+ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_energy)
+KERNEL = _DistanceReduction("kernel", _mean_kernel_distance, comparison=_kernel)

@@ -1,0 +1,79 @@
+"""A user's function as a reduction."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcal.kernels import map_batches
+from jaxcal.reductions._base import Reduction
+
+_VALUES_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class _Function:
+    """Equal for equal functions, so that passing one twice compiles once."""
+
+    function: Callable[..., Any]
+    form: str  # "alone", "ensemble", "pool" or "density": what stands for the forecast
+
+    def _at(self, *args: Any) -> Array:
+        try:
+            value = jnp.asarray(self.function(*args))
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise ValueError(
+                "The reduction cannot be traced by JAX. Write it with jax.numpy in place of NumPy, "
+                "and with jnp.where in place of `if`."
+            ) from error
+        if value.size != 1:
+            raise ValueError(
+                f"The reduction returned shape {value.shape} for one point of shape "
+                f"{args[0].shape}. It must return a scalar."
+            )
+        return value.reshape(()).astype(args[0].dtype)
+
+    def __call__(self, points: Array, reference: Any = None, density: Any = None) -> Array:
+        if self.form == "alone":
+            return jax.vmap(self._at)(points)
+        if self.form == "density":
+            return map_batches(lambda x: self._at(x, density), points, _VALUES_AT_ONCE)
+        if self.form == "ensemble":
+            limit = _VALUES_AT_ONCE // reference.size
+            return map_batches(lambda x: self._at(x, reference), points, limit)
+
+        def among_others(index: Array) -> Array:
+            place = jnp.arange(len(points) - 1)[:, None]
+            return self._at(points[index], jnp.where(place < index, points[:-1], points[1:]))
+
+        return map_batches(among_others, jnp.arange(len(points)), _VALUES_AT_ONCE // points.size)
+
+
+def _required_arguments(function: Callable[..., Any]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 1
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return sum(p.default is p.empty for p in positional)
+
+
+def from_function(function: Callable[..., Any], closed_form: bool) -> Reduction:
+    """g(x), or g(x, forecast), whose second argument is the distribution or the other members."""
+    name = getattr(function, "__name__", "custom").replace("<lambda>", "custom")
+    arguments = _required_arguments(function)
+    if arguments > 2:
+        raise ValueError(
+            f"The reduction {name} has {arguments} required arguments. Write it as g(x) or "
+            "g(x, forecast), and fix the others with functools.partial."
+        )
+    if arguments < 2:
+        return Reduction(name, _Function(function, "alone"), needs_reference=False)
+    if closed_form:
+        evaluate = _Function(function, "density")
+        return Reduction(name, evaluate, needs_reference=False, needs_density=True)
+    return Reduction(name, _Function(function, "ensemble"), _Function(function, "pool"))

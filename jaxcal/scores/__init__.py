@@ -1,0 +1,15 @@
+"""Proper scoring rules, lower being better.
+
+Each takes observations (..., d) first and returns one score (...) for each. Ensembles have shape
+(..., J, d). All are pure JAX, for use under `jit`, `vmap`, `grad` and `scan`.
+"""
+
+from jaxcal.scores._rules import (
+    dawid_sebastiani_score,
+    energy_score,
+    kernel_score,
+    log_score,
+    variogram_score,
+)
+
+__all__ = ["dawid_sebastiani_score", "energy_score", "kernel_score", "log_score", "variogram_score"]

@@ -1,0 +1,105 @@
+"""The scores' formulas for one period, shared with the reductions."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcal import kernels
+from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+from jaxcal.kernels import Profile
+
+# Members times variables of the periods that are worked on together.
+VALUES_AT_ONCE = 2**18
+_SHORT_VALUES_AT_ONCE = 2**14
+_SHORT_PERIOD = 2**11
+
+
+def periods_at_once(members: int, variables: int) -> int:
+    """Small periods share a core's cache; large ones come in enough work for all cores."""
+    size = members * variables
+    return max((_SHORT_VALUES_AT_ONCE if size < _SHORT_PERIOD else VALUES_AT_ONCE) // size, 1)
+
+
+def unit_of(members: Array) -> Array:
+    """A power of two near the members' spread. Dividing by it is exact and keeps squares finite."""
+    first, middle, last = lax.stop_gradient((members[0], members[len(members) // 2], members[-1]))
+    # The smallest of three gaps is safe from one outlier.
+    gaps = jnp.max(jnp.abs(jnp.stack([first - middle, middle - last, last - first])), axis=1)
+    gap = jnp.where(gaps.min() > 0, gaps.min(), gaps.max())
+    integer = jnp.dtype(f"int{8 * gap.dtype.itemsize}")
+    exponent_only = lax.bitcast_convert_type(gap, integer) & -(1 << jnp.finfo(gap.dtype).nmant)
+    unit = lax.bitcast_convert_type(exponent_only, gap.dtype)
+    # Moderate spreads stay as they are, so a chance near-tie cannot blow the other values up.
+    return jnp.where((unit > 0) & ((unit < 2.0**-30) | (unit > 2.0**30)), unit, 1)
+
+
+def within_sums(members: Array, weights: Array | None, profile: Profile) -> tuple[Array, Array]:
+    """The members, sorted if that is the faster way, and each one's sum of distances to all."""
+    if (
+        members.shape[1] == 1
+        and len(members) > 96
+        and weights is None
+        and profile is kernels.euclidean
+    ):
+        ordered = kernels.sort_values(members[:, 0])
+        return ordered[:, None], kernels.sorted_distance_sums(ordered)
+    return members, kernels.self_distance_sums(members, weights, profile=profile)
+
+
+def distance_score(
+    obs: Array, members: Array, weights: Array | None, fair: bool, profile: Profile
+) -> Array:
+    """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines."""
+    shares = jnp.full(len(members), 1 / len(members), members.dtype)
+    if weights is not None:
+        weights = shares = jnp.where(weights < 0, jnp.nan, weights / jnp.sum(weights))
+    members, within = within_sums(members, weights, profile)
+    spread = jnp.sum(shares * within) / (len(members) if weights is None else 1)
+    if fair:
+        spread /= jnp.sum(shares * (1 - shares))
+    to_obs = kernels.distance_sums(members, obs[None], profile=profile)
+    return jnp.sum(shares * to_obs) - spread / 2
+
+
+def variogram_errors(points: Array, reference: Array, power: float) -> Array:
+    """Σ_ij (|x_i − x_j|^p − E |X_i − X_j|^p)² for each x of `points`, with X from `reference`."""
+
+    def variogram(x: Array, variable: Array) -> Array:
+        gaps = jnp.abs(x - lax.dynamic_slice_in_dim(x, variable, 1, axis=0))
+        # The guard keeps the slope finite where two values are equal.
+        safe = jnp.where(gaps == 0, 1, gaps)
+        return jnp.where(gaps == 0, 0, jnp.sqrt(safe) if power == 0.5 else safe**power)
+
+    @jax.checkpoint
+    def errors(targets: Array, others: Array, variable: Array) -> Array:
+        mean = jnp.mean(variogram(others, variable), axis=1, keepdims=True)
+        return jnp.sum(jnp.square(variogram(targets, variable) - mean), axis=0)
+
+    targets, others = points.T, reference.T
+    return lax.scan(
+        lambda total, variable: (total + errors(targets, others, variable), None),
+        jnp.zeros_like(targets[0]),
+        jnp.arange(len(targets)),
+    )[0]
+
+
+def moment_scores(points: Array, reference: Array, ridge: float = 0.0) -> Array:
+    """log det S + (x − m)ᵀ S⁻¹ (x − m) at `points`, with the mean and covariance of `reference`.
+
+    `ridge` is added to the diagonal of the correlation matrix; with it, S may be singular.
+    """
+    # Starting from a member makes a constant variable's errors exactly zero.
+    points, reference = points - reference[:1], reference - reference[:1]
+    mean = jnp.mean(reference, axis=0, keepdims=True)
+    errors = reference - mean
+    extent = lax.stop_gradient(jnp.max(jnp.abs(errors), axis=0))
+    extent = jnp.where(extent == 0, 1, extent)
+    errors /= extent[None]
+    cov = jnp.matmul(errors.T, errors, precision=lax.Precision.HIGHEST) / (len(reference) - 1)
+    if ridge:
+        variances = jnp.diagonal(cov)
+        cov += jnp.diag(jnp.where(variances == 0, 1, ridge * variances))
+    factor = cholesky(cov)
+    whitened = transform(inverse_factor(factor), (points - mean) / extent[None])
+    log_determinant = 2 * (half_log_determinant(factor) + jnp.sum(jnp.log(extent)))
+    return log_determinant + jnp.sum(jnp.square(whitened), axis=1)

@@ -1,0 +1,102 @@
+"""The PIT and the score difference of one period."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcal.distributions._base import period_key
+from jaxcal.reductions import Comparison, Reduction
+
+# Values of g this many roundings apart are tied, so that the order of summation decides nothing.
+_ROUNDINGS = 4
+
+
+class CalibrationSeries(NamedTuple):
+    """What the tests examine, one value for each period.
+
+    `pit` is the share of the forecast at which the reduction is below its value at the
+    observation. Under the pooled estimator it is known only to lie between `pit_lower` and
+    `pit_upper`, and is their midpoint. `difference` is the `realized` less the `expected` score.
+    """
+
+    pit: Any
+    pit_lower: Any
+    pit_upper: Any
+    realized: Any
+    expected: Any
+    difference: Any
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Checked options: everything about a computation that is fixed when it is compiled."""
+
+    reduction: Reduction
+    estimator: str  # "exact" when the PIT comes from a known law
+    draws: int  # to simulate in each period; 0 if there are members already, or none are needed
+    standardize: bool
+
+
+def _standardized(obs: Array, members: Array) -> tuple[Array, Array]:
+    """Centre and scale by the pool of all points, which treats the observation like a member."""
+    pool = jnp.concatenate([members, obs[None]]) - members[:1]
+    pool -= jnp.mean(pool, axis=0, keepdims=True)
+    extent = lax.stop_gradient(jnp.max(jnp.abs(pool), axis=0, keepdims=True))
+    pool /= jnp.where(extent == 0, 1, extent)
+    variance = jnp.mean(jnp.square(pool), axis=0, keepdims=True)
+    pool /= jnp.sqrt(jnp.where(extent == 0, 1, variance))
+    return pool[-1], pool[:-1]
+
+
+def _bounds(comparison: Comparison, plan: Plan) -> tuple[Array, Array, Array]:
+    """The PIT's lower and upper bound, and the number of members tied with the observation."""
+    observed, simulated = lax.stop_gradient(comparison[:2])
+    tolerance = max(_ROUNDINGS * float(jnp.finfo(observed.dtype).eps), plan.reduction.tolerance)
+    slack = jnp.where(jnp.isinf(observed), 0, tolerance * jnp.abs(observed))
+    below = jnp.sum((simulated < observed - slack).astype(observed.dtype))
+    at_most = jnp.sum((simulated <= observed + slack).astype(observed.dtype))
+    missing = jnp.isnan(observed) | jnp.isnan(comparison.expected)
+    below, at_most = jnp.where(missing, jnp.nan, below), jnp.where(missing, jnp.nan, at_most)
+
+    def share(count: Array, total: int) -> Array:
+        # XLA divides by a constant through its reciprocal, which can miss 1 by a rounding.
+        return jnp.where(count == total, 1, count / total)
+
+    if plan.estimator == "pooled":
+        places = len(simulated) + 1
+        return share(below, places), share(at_most + 1, places), at_most - below
+    return share(at_most, len(simulated)), share(at_most, len(simulated)), at_most - below
+
+
+def members_of(obs: Array, density: Any, key: Array, index: Array, draws: int) -> Array:
+    """Simulate the ensemble of the period with this `index`."""
+    members = density._sample(period_key(key, index), draws)
+    if members.shape[1] != len(obs):
+        raise ValueError(
+            f"The forecast's draws have {members.shape[1]} variables, but obs has {len(obs)}. "
+            "Give both the same variables."
+        )
+    return members.astype(obs.dtype)
+
+
+def period_series(
+    plan: Plan, obs: Array, members: Array | None, density: Any, key: Any, index: Array
+) -> tuple[CalibrationSeries, Array]:
+    """One period's values, and the number of members tied with its observation."""
+    if plan.estimator == "exact":
+        squared = density._squared_distance(obs[None])[0]
+        lower = upper = density._distance_cdf(lax.stop_gradient(squared)).astype(obs.dtype)
+        realized, expected = -density._log_prob(obs[None])[0], density._entropy()
+        tied = jnp.zeros_like(lower)
+    else:
+        if members is None:
+            members = members_of(obs, density, key, index, plan.draws)
+        if plan.standardize:
+            obs, members = _standardized(obs, members)
+        comparison = plan.reduction.compare(obs, members, density, plan.estimator)
+        lower, upper, tied = _bounds(comparison, plan)
+        realized, expected = comparison.realized, comparison.expected
+    pit = (lower + upper) / 2
+    return CalibrationSeries(pit, lower, upper, realized, expected, realized - expected), tied

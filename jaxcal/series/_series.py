@@ -1,0 +1,115 @@
+"""`calibration_series`: the map over periods."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcal._support.arrays import ArrayLike, as_floats, centred_if_narrowed, numeric
+from jaxcal._support.shapes import members_last_but_one
+from jaxcal.distributions._base import Distribution
+from jaxcal.distributions._forms import check_fit, unpack
+from jaxcal.kernels import map_batches
+from jaxcal.scores._terms import periods_at_once
+from jaxcal.series._period import CalibrationSeries, Plan, period_series
+from jaxcal.series._plan import make_task
+
+
+def series_of_periods(
+    plan: Plan,
+    obs: Array,
+    members: Array | None,
+    density: Distribution | None,
+    key: Any,
+    index: Array,
+) -> tuple[CalibrationSeries, Array]:
+    """`period_series` for `obs` (T, d). Members of shape (J, d) are shared by all periods."""
+    shared = members is not None and members.ndim == 2
+    varying, rebuild = density._by_period() if density else ([], lambda _: None)
+
+    def one_period(period: Any) -> tuple[CalibrationSeries, Array]:
+        y, x, parameters, t = period
+        return period_series(plan, y, members if shared else x, rebuild(parameters), key, t)
+
+    count = plan.draws if members is None else members.shape[-2]
+    count += sum(math.prod(x.shape[1:]) for x in varying) // obs.shape[1]
+    limit = periods_at_once(max(count, 1), obs.shape[1])
+    return map_batches(one_period, (obs, None if shared else members, varying, index), limit)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _series(plan: Plan, obs: Array, members: Any, density: Any, key: Any) -> CalibrationSeries:
+    batch = obs.shape[:-1]
+    if not obs.size:
+        return CalibrationSeries(*[jnp.zeros(batch, obs.dtype)] * 6)
+    obs = obs.reshape(-1, obs.shape[-1])
+    members = None if members is None else members.reshape(-1, *members.shape[-2:])
+    series, _ = series_of_periods(plan, obs, members, density, key, jnp.arange(len(obs)))
+    return jax.tree.map(lambda x: x.reshape(batch), series)
+
+
+def calibration_series(
+    obs: ArrayLike,
+    forecast: Any,
+    reduction: Any = "energy",
+    *,
+    estimator: str = "pooled",
+    member_axis: int = -2,
+    key: Array | None = None,
+    draws: int = 5000,
+    standardize: bool = False,
+    exact: bool = True,
+) -> CalibrationSeries:
+    """The PIT and the difference between realized and expected score, for each period.
+
+    This is pure JAX, for use under `jit`, `vmap`, `grad` and `scan`. It checks shapes but not
+    values: a NaN in a period makes that period's results NaN.
+
+    Args:
+        obs: Observations, of shape (..., d).
+        forecast: An ensemble of shape (..., J, d), or a distribution.
+        reduction: "energy", "log", "dawid_sebastiani", "variogram", "kernel", "average_rank",
+            "band_depth", "copula", "dovern_manner", "mean" or "variance"; or a pure JAX function
+            `g(x)` or `g(x, forecast)` of one point `x` (d,).
+        estimator: "pooled" is exact for any number of independent members, and with ties.
+            "split" and "single" are the paper's, and need large ensembles.
+        member_axis: The ensemble's axis of members. It is 0 for NumPyro's output.
+        key: A JAX random key, needed to sample a distribution.
+        draws: The number of members to sample from a distribution in each period.
+        standardize: Put the variables on one scale, period by period.
+        exact: Use the log score's known law for a `Normal` or `StudentT`, in place of draws.
+
+    >>> series = calibration_series([3, 0], [[0, 0], [3, 4]])
+    >>> print(series.realized, series.expected, series.difference)
+    1.0 2.5 -1.5
+    """
+    obs = numeric(obs, "obs")
+    members, density = unpack(forecast)
+    if members is not None:
+        members = members_last_but_one(obs, numeric(members, "forecast"), member_axis, "forecast")
+    if density is not None:
+        obs = obs if obs.ndim else obs[None]
+        check_fit(density, obs.shape)
+    plan, obs, members, density = make_task(
+        obs,
+        members,
+        density,
+        reduction,
+        estimator=estimator,
+        key=key,
+        draws=draws,
+        standardize=standardize,
+        exact=exact,
+    )
+    if members is None:
+        (obs,) = as_floats(obs)
+    else:
+        movable = density is None and (plan.reduction.shift_invariant or plan.standardize)
+        obs, members = as_floats(
+            *(centred_if_narrowed(obs, members) if movable else (obs, members))
+        )
+    density = None if density is None else density._on_device()
+    return _series(plan, obs, members, density, key if plan.draws else None)
