@@ -7,6 +7,7 @@ from jaxcal import distributions, scores, stats
 from jaxcal._support.warnings import CalibrationWarning
 from jaxcal._version import __version__
 from jaxcal.analysis._result import CalibrationResult
+from jaxcal.analysis._storage import load_result
 from jaxcal.analysis._test import calibration_test
 from jaxcal.series import CalibrationSeries, calibration_series
 
@@ -18,6 +19,7 @@ __all__ = [
     "calibration_series",
     "calibration_test",
     "distributions",
+    "load_result",
     "scores",
     "stats",
 ]
