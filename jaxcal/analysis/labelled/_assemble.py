@@ -167,8 +167,8 @@ class Assembler:
             joint = ", ".join(map(forecasts.title, self.joint))
             raise ValueError(
                 f"The members ({forecasts.member_title}) are not joint over {joint}: on average, "
-                f"one has {rows.size / draws:.3g} of the {count:,} variables. Name the columns that "
-                "a member does span with --joint, and the others with --by."
+                f"one has {rows.size / draws:.3g} of the {count:,} variables. Name the columns "
+                "that a member does span with --joint, and the others with --by."
             )
         shape = (periods, int(sizes.max()), count)
         cells = shape[0] * shape[1] * shape[2]

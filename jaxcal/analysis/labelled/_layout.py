@@ -11,6 +11,8 @@ MAX_GROUPS = 100_000
 LEAD_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years", "steps")
 DUPLICATES = ("raise", "first", "last")
 DATE_STYLES = ("day-first", "month-first", "serial", "as-listed")
+# In place of a table's decimal mark: semicolons hint at a locale where 1.234 is a whole number.
+POINT_IN_DOUBT = "?"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jaxcal.analysis.labelled._keys import raw_key, text_of
+from jaxcal.analysis.labelled._layout import POINT_IN_DOUBT
 
 MISSING = frozenset(
     ("", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "#n/a", ".", "-", "nat")
 )
-# A semicolon between fields hints at a locale in which 1.234 is a whole number.
-POINT_IN_DOUBT = "?"
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -60,7 +60,9 @@ def plan(obs: Any, forecast: Any, layout: Layout) -> Plan:
     told = {
         "periods": forecasts.title(forecasts.time),
         "members": forecasts.member_title,
-        "joint over": ", ".join(map(forecasts.title, roles.joint)),
+        "joint over": ", ".join(
+            forecasts.title(n) for n in roles.joint if forecasts.keys[n].size > 1
+        ),
         "groups": ", ".join(by),
         "outcomes matched on": outcomes.summary,
         "not used": ", ".join(

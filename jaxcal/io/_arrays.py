@@ -1,0 +1,156 @@
+"""NPY and NPZ files. They need no extra, are mapped where possible, and are never unpickled."""
+
+import math
+import struct
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from jaxcal._support.extras import require
+from jaxcal.analysis.labelled import Aligned, Layout, is_labelled, to_arrays
+from jaxcal.analysis.labelled._layout import check_size
+from jaxcal.analysis.labelled._names import fold, listing
+
+_FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
+_OBSERVATIONS = ("obs", "observations", "observed", "y")
+_TIMES = ("times", "time")
+_VARIABLES = ("variable_names", "variables")
+
+
+def _header(stream: Any, path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
+    major, _ = npy.read_magic(stream)
+    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, fortran, dtype = read(stream)
+    if dtype.hasobject:
+        raise ValueError(
+            f"{path} holds Python objects, and loading those could run code. Save arrays of "
+            "numbers, and labels as text with .astype(str)."
+        )
+    return shape, fortran, dtype
+
+
+def _mapped(path: Path, start: int) -> np.ndarray:
+    with path.open("rb") as file:
+        file.seek(start)
+        shape, fortran, dtype = _header(file, path)
+        offset = file.tell()
+    size = math.prod(shape) * dtype.itemsize
+    if offset + size > path.stat().st_size:
+        raise ValueError(f"{path} is cut short: it should hold an array of shape {shape}.")
+    if size == 0:
+        return np.empty(shape, dtype)
+    return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
+
+
+def read_npy(path: Path) -> np.ndarray:
+    return _mapped(path, 0)
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    arrays = {}
+    with zipfile.ZipFile(path) as archive, path.open("rb") as file:
+        for entry in archive.infolist():
+            name = entry.filename.removesuffix(".npy")
+            if entry.compress_type == zipfile.ZIP_STORED:
+                # An entry's data follow 30 bytes of header, its name and an extra field.
+                file.seek(entry.header_offset + 26)
+                skipped = 30 + sum(struct.unpack("<HH", file.read(4)))
+                arrays[name] = _mapped(path, entry.header_offset + skipped)
+                continue
+            with archive.open(entry) as stream:
+                shape, _, dtype = _header(stream, path)
+                count = math.prod(shape) * max(1, dtype.itemsize // 8)
+                check_size(count, f"{path} unpacks to", "Save it without compression.")
+                stream.seek(0)
+                arrays[name] = npy.read_array(stream, allow_pickle=False)
+    return arrays
+
+
+def is_array_data(data: object) -> bool:
+    return isinstance(data, np.ndarray | dict)
+
+
+def _named(arrays: Any, wanted: tuple[str, ...]) -> np.ndarray | None:
+    found = {fold(name): a for name, a in arrays.items()} if isinstance(arrays, Mapping) else {}
+    return next((found[fold(name)] for name in wanted if fold(name) in found), None)
+
+
+def _values(data: Any, given: tuple[str, ...], usual: tuple[str, ...], option: str) -> np.ndarray:
+    if not isinstance(data, Mapping):
+        return data
+    found = _named(data, given or usual)
+    others = [a for name, a in data.items() if fold(name) not in (*_TIMES, *_VARIABLES)]
+    if found is None and (given or len(others) != 1):
+        raise ValueError(
+            f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. "
+            f"Name the right one with {option}."
+        )
+    return others[0] if found is None else found
+
+
+def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[Aligned, int]:
+    """The arrays, and the axis that now holds the members.
+
+    Arrays go by position, unless NPZ files bring `times` or `variable_names` that differ.
+    """
+    if layout != Layout(value=layout.value[:1], obs_value=layout.obs_value, dates=layout.dates):
+        raise ValueError(
+            "Arrays have no columns to select, join or group by. Leave those options out; "
+            "--member-axis says where the members are."
+        )
+    if obs is None and not (isinstance(forecast, Mapping) and len(forecast) > 1):
+        raise ValueError("The observations are missing. Give them as a second file.")
+    obs = forecast if obs is None else obs
+    members = _values(forecast, tuple(layout.value), _FORECASTS, "--value")
+    if is_labelled(obs):
+        given = to_arrays(obs, members, layout)
+        # Beside (T, J), a table's one column of values is a univariate series.
+        is_series = members.ndim == 2 and given.obs.shape[1:] == (1,)
+        values = given.obs[:, 0] if is_series else given.obs
+        return Aligned(values, members, given.times, given.variable_names), member_axis
+    chosen = (layout.obs_value,) if layout.obs_value else ()
+    values = _values(obs, chosen, _OBSERVATIONS, "--obs-value")
+    times = [_named(data, _TIMES) for data in (obs, forecast)]
+    variables = [_named(data, _VARIABLES) for data in (obs, forecast)]
+    if _agree(times) and _agree(variables) and all(map(_in_order, times)):
+        time, labels = _either(times), _either(variables)
+        names = None if labels is None else tuple(map(str, np.atleast_1d(labels).astype(str)))
+        return Aligned(values, members, time, names), member_axis
+    if member_axis != -2:
+        members = np.moveaxis(members, member_axis, 1)
+    aligned = to_arrays(
+        _with_labels(values, ("time", "variable"), times, variables),
+        _with_labels(members, ("time", "member", "variable"), times[::-1], variables[::-1]),
+        Layout(dates=layout.dates),
+    )
+    return aligned, -2
+
+
+def _either(pair: list[np.ndarray | None]) -> np.ndarray | None:
+    return pair[1] if pair[0] is None else pair[0]
+
+
+def _agree(pair: list[np.ndarray | None]) -> bool:
+    return pair[0] is None or pair[1] is None or np.array_equal(pair[0], pair[1])
+
+
+def _in_order(times: np.ndarray | None) -> bool:
+    if times is None:
+        return True
+    if times.dtype.kind in "SU":
+        text = times.astype(str).ravel()
+        # Only ISO dates sort as text does.
+        if not all(t[4:5] == "-" and len(t) == len(text[0]) and t[:4].isdigit() for t in text):
+            return False
+    return times.ndim == 1 and bool((times[1:] > times[:-1]).all())
+
+
+def _with_labels(array: np.ndarray, dims: tuple[str, ...], times: list, variables: list) -> Any:
+    labels = {"time": _either(times), "variable": _either(variables)}
+    dims = dims[: array.ndim]
+    coords = {dim: np.asarray(v) for dim, v in labels.items() if v is not None and dim in dims}
+    return require("xarray", "io").DataArray(array, dims=dims, coords=coords)

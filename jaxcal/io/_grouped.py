@@ -1,0 +1,271 @@
+"""The results of many groups, as text, tables and files."""
+
+import csv
+import html
+import io
+import os
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxcal._support.extras import require
+from jaxcal._support.files import spreadsheet_text, write_text
+from jaxcal.analysis import _storage
+from jaxcal.analysis._result import CalibrationResult
+
+ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "none": "no"}
+PASSED = "no evidence against calibration"
+UNTESTED = "not tested"
+_FORMAT = "jaxcal grouped result"
+_FORMAT_VERSION = 1
+_TEXT_WIDTH = 100
+_REMARKS_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False)
+class GroupResult:
+    """One group's result or, in `error`, why it has none.
+
+    Attributes:
+        labels: For each column that forms the groups, this group's label.
+        adjusted_pvalue: `result.pvalue`, adjusted for the number of groups tested.
+        verdict: That of `result` if the adjusted p-value is below the level, else "no evidence
+            against calibration"; or "not tested".
+    """
+
+    labels: dict[str, str]
+    result: CalibrationResult | None
+    adjusted_pvalue: float | None
+    verdict: str
+    error: str | None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{column}={label}" for column, label in self.labels.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupedResult:
+    """A calibration test for each combination of labels in the columns `by`."""
+
+    by: tuple[str, ...]
+    groups: tuple[GroupResult, ...]
+    adjust: str
+    level: float
+
+    @property
+    def rejected(self) -> tuple[GroupResult, ...]:
+        """The groups whose adjusted p-value is below the level."""
+        return tuple(g for g in self.groups if g.verdict not in (PASSED, UNTESTED))
+
+    @property
+    def reading(self) -> str:
+        """The verdicts as a sentence."""
+        tested = sum(group.result is not None for group in self.groups)
+        untested = len(self.groups) - tested
+        return (
+            f"Calibration is rejected in {len(self.rejected)} of {tested} groups "
+            f"({100 * self.level:g}% level, {ADJUSTMENTS[self.adjust]} adjustment)."
+        ) + (f" {untested} more could not be tested." if untested else "")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The groups' warnings and errors; those that differ only in figures are given once."""
+        errors = [(g, f"Not tested: {g.error}") for g in self.groups if g.error]
+        cautions = [(g, text) for g in self.groups if g.result for text in g.result.warnings]
+        return _digest(errors + cautions)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out, summed up in the same way."""
+        return _digest([(g, text) for g in self.groups if g.result for text in g.result.notes])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON. A tested group has the entries of its result's `to_dict()`."""
+        groups = [
+            {"labels": g.labels}
+            | (g.result.to_dict() if g.result else {})
+            | {
+                "adjusted_pvalue": g.adjusted_pvalue,
+                "adjusted_verdict": g.verdict,
+                "error": g.error,
+            }
+            for g in self.groups
+        ]
+        return {
+            "format_version": _FORMAT_VERSION,
+            "by": list(self.by),
+            "adjust": self.adjust,
+            "level": self.level,
+            "rejected": len(self.rejected),
+            "reading": self.reading,
+            "groups": groups,
+        }
+
+    def _columns(self) -> dict[str, list[Any]]:
+        rows = [_row(group) for group in self.groups]
+        columns = {name: [row[name] for row in rows] for name in rows[0]}
+        labels = {
+            f"group_{name}" if name in columns else name: [g.labels[name] for g in self.groups]
+            for name in self.by
+        }
+        return labels | columns
+
+    def to_pandas(self) -> Any:
+        """A data frame with a row for each group."""
+        return require("pandas", "io").DataFrame(self._columns())
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each group. A label that could run as a formula gets an apostrophe."""
+        columns = self._columns()
+        text = io.StringIO()
+        csv.writer(text).writerows(
+            [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row]
+            for row in (columns, *zip(*columns.values(), strict=True))
+        )
+        write_text(path, text.getvalue())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all results, with their series, to a file that `GroupedResult.load` reads."""
+        groups = [
+            {
+                "labels": list(group.labels.values()),
+                "result": _storage.encode(group.result) if group.result else None,
+                "error": group.error,
+            }
+            for group in self.groups
+        ]
+        record = {"by": self.by, "adjust": self.adjust, "level": self.level, "groups": groups}
+        _storage.write(path, _FORMAT, record)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "GroupedResult":
+        """Open what `save` or a grouped `jaxcal test --save` wrote."""
+        with _storage.opened(path, _FORMAT) as record:
+            outcomes = {
+                tuple(map(str, g["labels"])): _storage.decode(g["result"])
+                if g["result"]
+                else str(g["error"])
+                for g in record["groups"]
+            }
+            if record["adjust"] not in ADJUSTMENTS or not outcomes:
+                raise ValueError("it has no groups, or an unknown adjustment")
+            by = tuple(map(str, record["by"]))
+            return grouped_result(by, outcomes, record["adjust"], float(record["level"]))
+
+    def _table(self) -> list[list[str]]:
+        rows = [[*self.by, "T", "J", "d", "GBT p", "entropy p", "adjusted p", "verdict"]]
+        for group in self.groups:
+            cells = [""] * 6
+            if (result := group.result) and group.adjusted_pvalue is not None:
+                counts = (result.periods, result.members, result.variables)
+                pvalues = (result.gbt.pvalue, result.entropy.pvalue, group.adjusted_pvalue)
+                cells = [*map(str, counts), *map(pvalue_text, pvalues)]
+            verdict = "not rejected" if group.verdict == PASSED else group.verdict
+            rows.append([*group.labels.values(), *cells, verdict])
+        return rows
+
+    def _remarks(self) -> list[str]:
+        notes = [f"Note: {text}" for text in self.notes]
+        return [self.reading, *notes, *(f"Warning: {text}" for text in self.warnings)]
+
+    def __repr__(self) -> str:
+        rows = [[printable(cell) for cell in row] for row in self._table()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        numeric = range(len(self.by), len(widths) - 1)
+        lines = [
+            "  ".join(
+                cell.rjust(widths[i]) if i in numeric else cell.ljust(widths[i])
+                for i, cell in enumerate(row)
+            ).rstrip()
+            for row in rows
+        ]
+        for text in self._remarks():
+            lines.append(textwrap.fill(printable(text), _TEXT_WIDTH, subsequent_indent="  "))
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for i, row in enumerate(self._table()):
+            tag = "td" if i else "th"
+            rows.append("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row))
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
+        return f"<div><table>{table}</table>{remarks}</div>"
+
+
+def pvalue_text(pvalue: float) -> str:
+    return f"{pvalue:.4f}" if pvalue >= 1e-4 else "<0.0001"
+
+
+def printable(text: str) -> str:
+    """A label without the control characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def _row(group: GroupResult) -> dict[str, Any]:
+    result = group.result
+    row = {name: result and getattr(result, name) for name in ("periods", "members", "variables")}
+    for test in ("gbt", "entropy"):
+        for name in ("statistic", "pvalue"):
+            row[f"{test}_{name}"] = result and getattr(getattr(result, test), name)
+    return row | {
+        "pvalue": result and result.pvalue,
+        "adjusted_pvalue": group.adjusted_pvalue,
+        "verdict": group.verdict,
+        "notes": " ".join(result.notes) if result else "",
+        "warnings": " ".join(result.warnings) if result else "",
+        "error": group.error or "",
+    }
+
+
+def _digest(remarks: list[tuple[GroupResult, str]]) -> tuple[str, ...]:
+    alike: dict[str, list[tuple[GroupResult, str]]] = {}
+    for group, text in remarks:
+        alike.setdefault(re.sub(r"'[^']*'|[\d.,]+", "", text), []).append((group, text))
+    lines = []
+    for (group, text), *others in alike.values():
+        same = "the same" if all(other == text for _, other in others) else "the like"
+        more = f", and {same} in {len(others)} more" if others else ""
+        lines.append(f"{text} [{group.name}{more}]" if group.labels else text)
+    if len(lines) > _REMARKS_SHOWN:
+        lines[_REMARKS_SHOWN:] = [f"{len(lines) - _REMARKS_SHOWN} more are in the groups' rows."]
+    return tuple(lines)
+
+
+def adjusted(pvalues: np.ndarray, method: str) -> np.ndarray:
+    """Holm's step-down or Benjamini and Hochberg's step-up p-values."""
+    if method == "none":
+        return pvalues
+    order, count = np.argsort(pvalues), len(pvalues)
+    ranks = np.arange(1, count + 1)
+    if method == "holm":
+        stepped = np.maximum.accumulate((count + 1 - ranks) * pvalues[order])
+    else:
+        stepped = np.minimum.accumulate((count / ranks * pvalues[order])[::-1])[::-1]
+    return np.minimum(stepped, 1.0)[np.argsort(order)]
+
+
+def grouped_result(
+    by: tuple[str, ...],
+    outcomes: Mapping[tuple[str, ...], CalibrationResult | str],
+    adjust: str,
+    level: float,
+) -> GroupedResult:
+    """Each outcome is a result, or the reason why there is none."""
+    tested = [found.pvalue for found in outcomes.values() if not isinstance(found, str)]
+    pvalues = iter(adjusted(np.array(tested), adjust).tolist())
+    groups = []
+    for values, found in outcomes.items():
+        labels = dict(zip(by, values, strict=True))
+        if isinstance(found, str):
+            groups.append(GroupResult(labels, None, None, UNTESTED, found))
+        else:
+            pvalue = next(pvalues)
+            verdict = found.verdict if pvalue < level else PASSED
+            groups.append(GroupResult(labels, found, pvalue, verdict, None))
+    return GroupedResult(by, tuple(groups), adjust, level)

@@ -1,0 +1,58 @@
+"""NetCDF files, opened lazily so that a selection is made before values are loaded."""
+
+from pathlib import Path
+from typing import Any
+
+from jaxcal._support.extras import require
+from jaxcal.analysis.labelled import _names as names
+from jaxcal.analysis.labelled._layout import check_size
+
+
+def read_netcdf(path: Path) -> Any:
+    """A Dataset or, for a file that ArviZ saved, a dictionary of its two groups."""
+    xarray, netcdf = require("xarray", "io"), require("netCDF4", "io")
+    # An absolute path, since the library would take some relative ones for addresses.
+    name = str(path.resolve())
+    with netcdf.Dataset(name) as file:
+        groups = set(file.groups)
+        # Coordinates are loaded on opening.
+        labels = sum(len(dim) for key, dim in file.dimensions.items() if key in file.variables)
+    check_size(labels, f"The coordinates of {path} have", "Save a part of it.")
+
+    def load(group: str | None) -> Any:
+        # Whether a lead in "days" becomes a duration depends on xarray's version; keep the number.
+        return xarray.open_dataset(name, engine="netcdf4", group=group, decode_timedelta=False)
+
+    wanted = ("posterior_predictive", "observed_data")
+    return InferenceGroups({g: load(g) for g in wanted}) if groups >= set(wanted) else load(None)
+
+
+class InferenceGroups(dict):
+    """The groups of an ArviZ file, as `from_arviz` takes them."""
+
+
+def concatenate(datasets: list[Any], folder: Path) -> Any:
+    xarray = require("xarray", "io")
+    total = sum(array.size for data in datasets for array in data.data_vars.values())
+    check_size(total, f"The files in {folder} have", "Test them in parts.")
+    try:
+        return xarray.combine_by_coords(
+            [_with_time_dimension(data) for data in datasets],
+            data_vars="minimal",
+            coords="different",
+            compat="equals",
+            join="outer",
+            combine_attrs="drop_conflicts",
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"The NetCDF files in {folder} do not fit together ({error}). Each must have its own "
+            "times, members or variables."
+        ) from None
+
+
+def _with_time_dimension(data: Any) -> Any:
+    """A file for each start often has that start as a scalar."""
+    coords = {names.fold(name): name for name in data.coords}
+    time = names.first_of(names.TIMES, coords)
+    return data.expand_dims(coords[time]) if time and not data[coords[time]].ndim else data

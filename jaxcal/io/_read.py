@@ -1,0 +1,177 @@
+"""Reading a file or a folder, whatever its format."""
+
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from jaxcal._support.extras import require
+from jaxcal._support.progress import progress_bar
+from jaxcal.analysis.labelled._layout import POINT_IN_DOUBT
+from jaxcal.io import _netcdf
+from jaxcal.io._arrays import read_npy, read_npz
+from jaxcal.io._limits import MAX_CELLS, refuse_above
+from jaxcal.io._text import read_text
+from jaxcal.io._workbook import read_workbook
+
+_SIGNATURES = {
+    b"PAR1": "Parquet",
+    b"\x93NUMPY": "NPY",
+    b"PK\x03\x04": "zip",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+    b"CDF\x05": "NetCDF",
+    b"\x89HDF": "NetCDF",
+    b"\xd0\xcf\x11\xe0": "xls",
+}
+_IN_FOLDERS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".nc", ".nc4")
+_DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Any:
+    """Read a file, or all tables or NetCDF files below a folder, for `align` or a test.
+
+    The format is told by the contents. Text and xlsx give a data frame of text, so that labels
+    such as "01" survive; numbers and dates are converted when the columns' parts are known.
+
+    Args:
+        path: A CSV, TSV, Parquet, xlsx, NetCDF, NPY or NPZ file, or a folder.
+        encoding: Of text without a byte-order mark. By default UTF-8 or, failing that and with a
+            warning, Windows-1252.
+        separator: Between fields. By default it is detected.
+        decimal: `"point"` or `"comma"`. By default it is detected, and doubt is an error.
+        sheet: The sheet of a workbook that has several.
+
+    Returns:
+        A pandas data frame, an xarray Dataset, a memory-mapped array (NPY) or a dictionary of
+        arrays (NPZ).
+    """
+    return read_except(Path(path), None, encoding, separator, decimal, sheet)
+
+
+def read_except(
+    path: Path,
+    other: Path | None,
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> Any:
+    """`read`, but a folder's contents leave out `other`, as the observations may lie in it."""
+    if decimal not in _DECIMALS:
+        raise ValueError(f"decimal is {decimal!r}. Use 'point' or 'comma'.")
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file or folder {path}.")
+    files = _files(path, other) if path.is_dir() else [path]
+    formats = {file: _format(file) for file in files}
+    kinds = set(formats.values())
+    if kinds - {"NPY", "NPZ"}:
+        require("pandas", "io")
+        from jaxcal.io import _tables
+    if "NetCDF" in kinds and len(kinds) > 1:
+        raise ValueError(f"{path} has both NetCDF files and tables. Keep one kind in the folder.")
+    cells = 0
+    for file in (file for file in files if formats[file] == "Parquet"):
+        with _reading(file, "Parquet"):
+            cells += _tables.parquet_cells(file)
+    refuse_above(cells, MAX_CELLS, path, "cells")
+
+    contents = {}
+    with progress_bar(len(files), "files", show=len(files) > 1) as bar:
+        for file, kind in formats.items():
+            with _reading(file, kind):
+                contents[file] = _read_file(file, kind, encoding, separator, sheet)
+            if kind in ("text", "xlsx"):
+                cells += contents[file].size
+                refuse_above(cells, MAX_CELLS, path, "or more cells")
+            bar.update()
+    if kinds & {"NPY", "NPZ", "NetCDF"}:
+        is_one = len(files) == 1
+        return contents[files[0]] if is_one else _netcdf.concatenate(list(contents.values()), path)
+    semicolons = any(frame.attrs.get("semicolons") for frame in contents.values())
+    if path.is_dir():
+        labelled = {file: _tables.with_path_labels(t, file, path) for file, t in contents.items()}
+        frame = _tables.concatenate(labelled)
+    else:
+        frame = contents[path]
+    frame.attrs = {"decimal": _DECIMALS[decimal] or (POINT_IN_DOUBT if semicolons else None)}
+    return frame
+
+
+def _files(folder: Path, other: Path | None) -> list[Path]:
+    skipped = other.resolve() if other else None
+    if skipped and not skipped.is_relative_to(folder.resolve()):
+        skipped = None
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.name.lower().endswith(_IN_FOLDERS)
+        and file.is_file()
+        # Hidden files, a spreadsheet's lock files, and what archivers and Spark leave behind.
+        and not any(part.startswith((".", "~$", "_")) for part in file.relative_to(folder).parts)
+        and not (skipped and file.resolve().is_relative_to(skipped))
+    ]
+    if not files:
+        raise ValueError(f"The folder {folder} has no file that ends in {', '.join(_IN_FOLDERS)}.")
+    return files
+
+
+def _format(path: Path) -> str:
+    if not path.is_file():  # A pipe can be read only once.
+        return "text"
+    with path.open("rb") as file:
+        head = file.read(8)
+    kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), "text")
+    if kind == "xls":
+        raise ValueError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if kind != "zip":
+        return kind
+    with _reading(path, "xlsx or NPZ"), zipfile.ZipFile(path) as archive:
+        entries = archive.namelist()
+    if all(name.endswith(".npy") for name in entries):
+        return "NPZ"
+    if any(name.startswith("xl/") for name in entries):
+        return "xlsx"
+    raise ValueError(f"{path} is an archive, but no xlsx or NPZ file. Unpack it, or save as CSV.")
+
+
+def _read_file(
+    path: Path, kind: str, encoding: str | None, separator: str | None, sheet: str | None
+) -> Any:
+    if kind in ("NPY", "NPZ"):
+        return read_npy(path) if kind == "NPY" else read_npz(path)
+    if kind == "NetCDF":
+        return _netcdf.read_netcdf(path)
+    from jaxcal.io import _tables
+
+    if kind == "Parquet":
+        return _tables.read_parquet(path)
+    frame = read_workbook(path, sheet) if kind == "xlsx" else read_text(path, encoding, separator)
+    return _tables.without_empty(frame, path)
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    """Name the file in whatever a library raises, since damage shows as almost any exception."""
+    try:
+        yield
+    except (ImportError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        if type(error) is ValueError and str(path) in str(error):
+            raise
+        if kind == "text":  # No library guesses here, so anything else is a fault of ours.
+            raise
+        raise ValueError(
+            f"{path} cannot be read as {kind}: {error or type(error).__name__}. If it is damaged "
+            "or cut short, save or copy it again."
+        ) from error

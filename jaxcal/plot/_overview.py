@@ -1,0 +1,37 @@
+"""One figure for a result."""
+
+from typing import Any
+
+from jaxcal._support.extras import require
+from jaxcal.plot._over_time import difference_over_time, pit_over_time
+from jaxcal.plot._pit import ecdf_difference, pit_histogram
+from jaxcal.plot._style import literal, series_of
+
+SIZE = (9.6, 5.8)
+
+
+def overview(result: Any, *, figure: Any = None) -> Any:
+    """The PITs' histogram and ECDF on the left, and PITs and differences over time on the right.
+
+    Args:
+        result: From `calibration_test` or `calibration_series`.
+        figure: The empty Matplotlib figure to draw on, and to return. By default a new one.
+    """
+    series_of(result)
+    if figure is None:
+        figure = require("matplotlib.pyplot", "plot").figure(figsize=SIZE, layout="constrained")
+    (top_left, top_right), (low_left, low_right) = figure.subplots(2, 2, width_ratios=(1, 1.35))
+    pit_histogram(result, ax=top_left)
+    pit_over_time(result, ax=top_right)
+    ecdf_difference(result, ax=low_left)
+    difference_over_time(result, ax=low_right)
+    if hasattr(result, "verdict"):
+        gbt, entropy = (
+            f"p = {test.pvalue:.3f}" if test.pvalue >= 1e-3 else "p < 0.001"
+            for test in (result.gbt, result.entropy)
+        )
+        figure.suptitle(
+            f"{result.verdict.capitalize()} ({literal(result.reduction)}): "
+            f"GBT test {gbt}, entropy test {entropy}"
+        )
+    return figure
