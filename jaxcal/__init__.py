@@ -9,15 +9,19 @@ from jaxcal._version import __version__
 from jaxcal.analysis._result import CalibrationResult
 from jaxcal.analysis._storage import load_result
 from jaxcal.analysis._test import calibration_test
+from jaxcal.analysis.diagnosis import Diagnosis, Finding, diagnose
 from jaxcal.series import CalibrationSeries, calibration_series
 
 __all__ = [
     "CalibrationResult",
     "CalibrationSeries",
     "CalibrationWarning",
+    "Diagnosis",
+    "Finding",
     "__version__",
     "calibration_series",
     "calibration_test",
+    "diagnose",
     "distributions",
     "load_result",
     "scores",

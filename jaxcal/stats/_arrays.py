@@ -19,7 +19,7 @@ _CHUNK_VALUES = 2**16
 def as_series(values: ArrayLike, name: str) -> Array:
     """`values` as finite float64 with time on the last axis."""
     try:
-        masked = np.ma.asarray(values)
+        masked: np.ma.MaskedArray = np.ma.asarray(values)
         if masked.dtype.kind in "cmMSU":
             raise TypeError(f"its type is {masked.dtype}")
         series = np.asarray(masked.data, dtype=np.float64)

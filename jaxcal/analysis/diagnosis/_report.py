@@ -1,0 +1,106 @@
+"""The outcome of `diagnose`."""
+
+import dataclasses
+import html
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+_FORMAT_VERSION = 1
+_NOTHING_FOUND = (
+    "No fault found. That is no proof of calibration: small faults need many periods to show."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is wrong with a forecast.
+
+    Attributes:
+        kind: "bias", "too_narrow", "too_wide", "dependence", "tails" or "time_varying".
+        pvalue: Adjusted for all the tests that the diagnosis makes.
+        message: The finding in plain words.
+        variables: Those in which it shows on its own, clearest first: names if there are any,
+            else column numbers. Empty if it shows only in the variables together.
+        periods: For "time_varying", the first and last period of the stretch that differs:
+            labels if there are any, else row numbers. Otherwise empty.
+        follows: The kinds of the findings that account for this one. Empty for a fault in its
+            own right.
+    """
+
+    kind: str
+    pvalue: float
+    message: str
+    variables: tuple[str | int, ...] = ()
+    periods: tuple[str | int, ...] = ()
+    follows: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What is wrong with a forecast.
+
+    Attributes:
+        findings: Strongest first, but none before its cause. Empty if nothing was found.
+        level: The bound on the chance of any finding for a calibrated forecast.
+        periods: The number of periods examined.
+        members: The size of the largest ensemble, or the number of draws.
+        variables: The number of variables.
+        notes: What was left out of the input.
+        warnings: Reasons to distrust the findings.
+    """
+
+    findings: list[Finding]
+    level: float
+    periods: int
+    members: int
+    variables: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, ready for JSON."""
+
+        def with_lists(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {name: list(x) if isinstance(x, tuple) else x for name, x in fields}
+
+        fields = dataclasses.asdict(self, dict_factory=with_lists)
+        return {"format_version": _FORMAT_VERSION} | fields
+
+    def _heading(self) -> str:
+        variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"
+        return (
+            f"Diagnosis of {self.periods} periods, {self.members} members, {variables} "
+            f"(family-wise level {100 * self.level:g}%)"
+        )
+
+    def _remarks(self) -> list[str]:
+        return [
+            *([] if self.findings else [_NOTHING_FOUND]),
+            *(f"Note: {text}" for text in self.notes),
+            *(f"Warning: {text}" for text in self.warnings),
+        ]
+
+    def __str__(self) -> str:
+        items = [
+            f"{number}. {finding.kind} ({_shown(finding.pvalue)}): {finding.message}"
+            for number, finding in enumerate(self.findings, 1)
+        ]
+        paragraphs = (
+            textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False)
+            for text in items + self._remarks()
+        )
+        return "\n".join([self._heading(), *paragraphs])
+
+    def _repr_html_(self) -> str:
+        items = "".join(
+            f"<li><b>{html.escape(finding.kind)}</b> ({html.escape(_shown(finding.pvalue))}): "
+            f"{html.escape(finding.message)}</li>"
+            for finding in self.findings
+        )
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
+        return f"<div><p>{html.escape(self._heading())}</p><ol>{items}</ol>{remarks}</div>"
+
+
+def _shown(pvalue: float) -> str:
+    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
