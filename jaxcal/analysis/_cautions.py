@@ -75,7 +75,8 @@ def _autocorrelation_time(chains: np.ndarray) -> float:
     return max(2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1, 1)
 
 
-def _dependent_members(problem: Problem, plan: Plan) -> Iterator[str]:
+def dependent_members(problem: Problem, plan: Plan) -> Iterator[str]:
+    """The warning for members that are sorted, or autocorrelated like MCMC draws."""
     variables = min(problem.variables, 4)
     sample = _sample(problem, min(problem.members, 4096), variables)
     count = sample.shape[2]
@@ -110,6 +111,21 @@ def _dependent_members(problem: Problem, plan: Plan) -> Iterator[str]:
         )
 
 
+def shared_ensemble(problem: Problem) -> Iterator[str]:
+    """The warning for one small ensemble that serves as the forecast of all periods."""
+    # Its error multiplies the variance of either test by 1 + T / J.
+    enough = math.ceil(problem.periods / _NOTABLE_SHIFT**2)
+    if problem.ensemble is None or problem.members >= enough:
+        return
+    first, *others = (problem.members_at(problem.rows[[t]]) for t in (0, problem.periods // 2, -1))
+    if all(np.array_equal(first, x) for x in others) and (first != first[:, :1]).any():
+        yield (
+            f"All periods share one ensemble of {problem.members} members. Its sampling error does "
+            "not average out, so a calibrated distribution behind it is rejected too often. Use at "
+            f"least {enough} members, or fresh ones in each period."
+        )
+
+
 def _dominant_variable(problem: Problem, plan: Plan) -> Iterator[str]:
     sample = _sample(
         problem, min(problem.members, 16 if problem.variables > 512 else 128), problem.variables
@@ -137,7 +153,8 @@ def cautions(problem: Problem, plan: Plan, tied: np.ndarray) -> Iterator[str]:
     if plan.estimator in ("split", "single"):
         yield from _paper_estimator(problem, plan, tied)
     if problem.ensemble is not None:
-        yield from _dependent_members(problem, plan)
+        yield from dependent_members(problem, plan)
+        yield from shared_ensemble(problem)
     if (
         plan.reduction.name in ("energy", "kernel")
         and problem.variables > 1

@@ -129,8 +129,8 @@ def _omit_missing(problem: Problem) -> Problem:
     if (counts == full).all():
         return problem
     note = (
-        f"Left out {(full - counts).sum()} of {full * len(counts)} members with a missing value, in "
-        f"{(counts < full).sum()} of {len(counts)} periods; ensembles have {counts.min()} to "
+        f"Left out {(full - counts).sum()} of {full * len(counts)} members with a missing value, "
+        f"in {(counts < full).sum()} of {len(counts)} periods; ensembles have {counts.min()} to "
         f"{counts.max()} members."
     )
     return dataclasses.replace(problem, notes=(*problem.notes, note))
@@ -152,14 +152,15 @@ def check_inputs(
         raise ValueError(f'nan_policy is {nan_policy!r}. Choose "raise" or "omit".')
     notes: tuple[str, ...] = ()
     members, density = unpack(forecast)
-    if members is not None and (labelled.is_labelled(obs) or labelled.is_labelled(members)):
-        if density is not None or member_axis != -2:
-            raise ValueError(
-                "Labelled data are aligned by their labels, which neither member_axis nor a "
-                "density can follow. Leave those out, or pass plain arrays."
-            )
-        aligned = labelled.to_arrays(obs, members)
-        obs, members, notes = aligned.obs, aligned.forecast, tuple(aligned.notes)
+    if labelled.is_labelled(members) and (density is not None or member_axis != -2):
+        raise ValueError(
+            "A labelled forecast is aligned by its labels, which neither member_axis nor a "
+            "density can follow. Leave those out, or pass plain arrays."
+        )
+    if labelled.is_labelled(obs) or labelled.is_labelled(members):
+        aligned = labelled.to_arrays(obs, density if members is None else members)
+        obs, notes = aligned.obs, tuple(aligned.notes)
+        members = None if members is None else aligned.forecast
         times = aligned.times if times is None else times
         variable_names = aligned.variable_names if variable_names is None else variable_names
     if is_traced(obs, members, density):

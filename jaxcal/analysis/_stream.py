@@ -10,22 +10,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._support.arrays import median_member
 from jaxcal._support.progress import progress_bar
 from jaxcal.analysis._devices import call, cores, local_devices
 from jaxcal.analysis._problem import Problem, density_at, padded, take
+from jaxcal.analysis._staging import Staging
 from jaxcal.reductions._base import reference_and_draws
+from jaxcal.reductions._distance import ENERGY, KERNEL, UNSCALED_ENERGY
 from jaxcal.series._period import CalibrationSeries, Plan
 from jaxcal.series._plan import Task
 from jaxcal.series._series import series_of_periods
 
-_FAST_IN_FLOAT32 = ("energy", "kernel")
 # Smaller float64 ensembles cost too little for a cast to pay.
 _CAST_FROM_MEMBERS = 256
 # A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
 _UNDECIDED_SHARE = 0.002
 # Values and pairwise operations in a block: enough to hide the cost of a call.
-_BLOCK_LIMITS = {"cpu": (2**18, 2**25), "accelerator": (2**22, 2**31)}
+_BLOCK_LIMITS = {"cpu": (2**19, 2**27), "accelerator": (2**22, 2**31)}
 _MAX_BLOCK = 1024
 _TIED = len(CalibrationSeries._fields)
 
@@ -50,26 +50,10 @@ def _block_size(task: Task, count: int, platform: str, shared: bool) -> int:
     return 2 ** int(math.log2(max(limit, 1)))
 
 
-def _starts_in_float32(problem: Problem, task: Task, count: int) -> bool:
-    if task.plan.reduction.name not in _FAST_IN_FLOAT32:
-        return False
+def _starts_in_float32(problem: Problem, count: int) -> bool:
     if problem.ensemble is not None and problem.ensemble.dtype == np.float32:
         return True
     return count >= _CAST_FROM_MEMBERS and jax.dtypes.canonicalize_dtype(np.float64) == np.float32
-
-
-def _narrowed(obs: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """float32 copies, centred first because the cast would lose the spread of 1e9 ± 1."""
-    if obs.dtype == members.dtype == np.float32:
-        return obs, members
-    with np.errstate(over="ignore", invalid="ignore"):
-        centre = median_member(members)
-        narrow = np.empty(members.shape, np.float32)
-        # NumPy is slow on a short last axis, so few variables go one at a time.
-        columns: list[Any] = list(range(obs.shape[1])) if obs.shape[1] < 8 else [slice(None)]
-        for k in columns:
-            np.subtract(members[..., k], centre[..., None, k], out=narrow[..., k], casting="unsafe")
-        return (obs - centre).astype(np.float32), narrow
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,12 +64,14 @@ class _Pass:
     task: Task
     count: int
     wide: bool
+    hasty: bool  # a second pass will follow, for the periods left in doubt
+    staging: Staging = dataclasses.field(default_factory=Staging)
 
     @property
     def shared(self) -> bool:
         return self.task.members is not None and self.task.members.ndim == 2
 
-    def _members(self, rows: np.ndarray) -> np.ndarray | None:
+    def _members(self, rows: np.ndarray) -> Any:
         if self.task.plan.estimator == "exact":
             return None
         if self.shared:
@@ -97,37 +83,41 @@ class _Pass:
         present = ~np.isnan(self.problem.members_at(rows)).any(axis=2)
         return members[present].reshape(len(rows), self.count, -1)
 
-    def _undecided(self, obs: np.ndarray, members: np.ndarray, tied: np.ndarray) -> np.ndarray:
-        """Periods with many ties that are not between equal points."""
+    def _in_doubt(self, obs: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Periods whose scores near underflow, or in float32 tie between many unequal points."""
+        series, tied = CalibrationSeries(*values[:_TIED]), values[_TIED]
+        tiny = np.maximum(series.realized, series.expected) < np.finfo(tied.dtype).tiny ** 0.35
         limit = _UNDECIDED_SHARE * self.count
-        doubtful = tied > limit
+        doubtful = tiny if self.wide else tiny | (tied > limit)
         if doubtful.any():
             compared = members if self.shared else members[doubtful]
             draws = reference_and_draws(self.count, self.task.plan.estimator)[1]
-            equal = (compared[..., draws, :] == obs[doubtful, None]).all(axis=2).sum(axis=1)
-            doubtful[doubtful] = tied[doubtful] - equal > limit
+            equal = (compared[..., draws, :] == obs[doubtful, None]).all(axis=2)
+            unsure = tiny[doubtful] | (tied[doubtful] - equal.sum(axis=1) > limit)
+            doubtful[doubtful] = unsure & ~equal.all(axis=1)
         return doubtful
 
     def _block(
         self, rows: np.ndarray, device: Any, one_core: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         obs, members = take(self.task.obs, rows), self._members(rows)
-        density = self.task.density if self.task.plan.reduction.needs_density else None
-        arguments: tuple[Any, ...]
-        if self.wide:
-            arguments = jax.tree.map(lambda x: x.astype(np.float64, copy=False), (obs, members))
-            arguments += (density and density_at(density, rows, np.float64),)
-        else:
-            assert members is not None
-            arguments = (*_narrowed(obs, members), None)
         plan = dataclasses.replace(self.task.plan, draws=0)
-        values = call(_block_series, plan, arguments, device, wide=self.wide, one_core=one_core)
+        if self.hasty and plan.reduction == ENERGY:
+            plan = dataclasses.replace(plan, reduction=UNSCALED_ENERGY)
+        density = self.task.density if plan.reduction.needs_density else None
+        density = density and density_at(density, rows, np.float64)
+        arrays = (
+            self.staging.widen(obs, members) if self.wide else self.staging.narrow(obs, members)
+        )
+        values = call(
+            _block_series, plan, (*arrays, density), device, wide=self.wide, one_core=one_core
+        )
         doubtful = ~np.isfinite(values).all(axis=0)
         if members is not None and doubtful.any():
             # Whatever is not finite in the members shows here, so sound ones need no scan.
             self.problem.check_members(self.problem.members_at(rows), rows)
-        if members is not None and not self.wide:
-            doubtful |= self._undecided(obs, members, values[_TIED])
+        if self.hasty:
+            doubtful |= self._in_doubt(obs, members, values)
         return values, doubtful
 
     def run(
@@ -170,11 +160,12 @@ def stream_series(problem: Problem, task: Task, progress: bool) -> tuple[Calibra
     with progress_bar(problem.periods, "periods", show=progress) as bar:
         for count in [full] if problem.counts is None else np.unique(counts).tolist():
             periods = np.flatnonzero(counts == count)
-            wide = not _starts_in_float32(problem, task, count)
-            doubtful = _Pass(problem, task, count, wide).run(periods, out, bar.update)
-            if len(doubtful) and not wide:
+            hasty = task.plan.reduction in (ENERGY, KERNEL)
+            wide = not (hasty and _starts_in_float32(problem, count))
+            doubtful = _Pass(problem, task, count, wide, hasty).run(periods, out, bar.update)
+            if hasty and len(doubtful):
                 bar.total += len(doubtful)
-                _Pass(problem, task, count, True).run(doubtful, out, bar.update)
+                _Pass(problem, task, count, wide=True, hasty=False).run(doubtful, out, bar.update)
     series = CalibrationSeries(*out[:_TIED])
     return _on_grid(series, task, counts), out[_TIED]
 

@@ -179,7 +179,7 @@ def covariance(x: ArrayLike, name: str, variables: int, axes: str = "d d") -> An
     except np.linalg.LinAlgError:
         smallest = np.linalg.eigvalsh(matrices / np.where(scale > 0, scale, 1))[..., 0]
         raise ValueError(
-            f"{name} is not positive definite{place(smallest <= max(smallest.min(), 0))}. Check the "
-            "correlations, drop a redundant variable, or add a small amount to the diagonal."
+            f"{name} is not positive definite{place(smallest <= max(smallest.min(), 0))}. "
+            "Check the correlations, drop a redundant variable, or add a little to the diagonal."
         ) from None
     return x

@@ -22,13 +22,18 @@ def even_size(count: int, limit: int, multiple: int = 1) -> int:
     return ceil_div(ceil_div(count, pieces), multiple) * multiple
 
 
-def pieces(x: Array, size: int, axis: int, fill: float = 0) -> Array:
-    """Split `axis` into (pieces, size), padding the last piece with `fill`."""
+def pieces(x: Array, size: int, axis: int, fill: float | None = 0) -> Array:
+    """Split `axis` into (pieces, size), padding the last piece with `fill`.
+
+    None repeats the last entry. That suits points, as the origin may be far enough to overflow.
+    """
     count = ceil_div(x.shape[axis], size)
-    padding = [(0, 0, 0)] * x.ndim
-    padding[axis] = (0, count * size - x.shape[axis], 0)
-    padded = lax.pad(x, jnp.asarray(fill, x.dtype), padding)
-    return padded.reshape(*x.shape[:axis], count, size, *x.shape[axis + 1 :])
+    if missing := count * size - x.shape[axis]:
+        last = lax.slice_in_dim(x, x.shape[axis] - 1, None, axis=axis)
+        filler = last if fill is None else jnp.full_like(last, fill)
+        shape = (*x.shape[:axis], missing, *x.shape[axis + 1 :])
+        x = jnp.concatenate([x, jnp.broadcast_to(filler, shape)], axis=axis)
+    return x.reshape(*x.shape[:axis], count, size, *x.shape[axis + 1 :])
 
 
 def unrolled_sum(terms: Iterable[Array]) -> Array:

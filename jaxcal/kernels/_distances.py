@@ -13,11 +13,11 @@ from jax.custom_batching import custom_vmap
 from jaxcal.kernels._batching import even_size, pieces
 from jaxcal.kernels._line import line_distance_sums
 from jaxcal.kernels._tiled import Blocking, tiled_sums
-from jaxcal.kernels._tiles import MAX_UNROLLED, Profile, euclidean
+from jaxcal.kernels._tiles import MAX_UNROLLED, Profile, euclidean, to_one_point
 from jaxcal.kernels._unrolled import FEW_POINTS, unrolled_sums
 
 # Below this many points, storing distances to use them twice costs more than it saves.
-_SYMMETRIC_FROM = 600
+_SYMMETRIC_FROM = 2000
 # Distances that an accelerator holds in one launch, over all periods.
 _ACCELERATOR_VALUES = 2**24
 # Differences that exist at a time for each period while differentiating.
@@ -30,8 +30,7 @@ def on_cpu(points: Array, reference: Array | None, weights: Array, profile: Prof
     if variables > MAX_UNROLLED:
         blocking = Blocking(rows=128, columns=256 if reference is None else 512)
     elif reference is None and count >= _SYMMETRIC_FROM:
-        width = min(max(count // 8, 128), 320)
-        blocking = Blocking(width, width, tiles=max(12 // periods, 1), strip=8)
+        blocking = Blocking(400, 400, tiles=max(count // 8192 // periods, 1), strip=16)
     else:
         return unrolled_sums(points, points if reference is None else reference, weights, profile)
     return tiled_sums(points, reference, weights, profile, blocking)
@@ -57,7 +56,6 @@ def _differentiable(
     """The plain formula for one period, in blocks that the backward pass computes again."""
     reference = points if reference is None else reference
     size = even_size(len(reference), _GRADIENT_VALUES // points.size)
-    padded = jnp.pad(reference, [(0, -len(reference) % size), (0, 0)], "edge")
 
     @jax.checkpoint
     def block_sums(targets: Array, block: Array, weight: Array) -> Array:
@@ -65,7 +63,7 @@ def _differentiable(
         return jnp.sum(weight[:, None] * _guarded(squared, profile), axis=0)
 
     targets = points.T
-    blocks = pieces(padded, size, 0), pieces(weights, size, 0)
+    blocks = pieces(reference, size, 0, fill=None), pieces(weights, size, 0)
     start = jnp.zeros_like(targets[0])
     return lax.scan(lambda total, x: (total + block_sums(targets, *x), None), start, blocks)[0]
 
@@ -122,7 +120,7 @@ def _sums(points: Array, reference: Array | None, weights: Array | None, profile
     if weights is None:
         weights = jnp.ones(len(others), points.dtype)
     if len(others) == 1:
-        return weights * _guarded(jnp.sum(jnp.square(points - others), axis=-1), profile)
+        return weights * _guarded(to_one_point(points, others), profile)
     return _kernel(profile)(points, reference, weights)
 
 

@@ -5,13 +5,16 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcal.kernels._batching import pieces, unrolled_sum
+from jaxcal.kernels._batching import VECTOR, ceil_div, even_size, pieces, unrolled_sum
 
 Profile = Callable[[Array], Array]
 
 # Beyond this many variables an unrolled loop runs out of registers and a matrix product wins.
 MAX_UNROLLED = 20
 _VARIABLES_A_STEP = 8
+_FOLDS = 16
+# Coordinates that stay in the second-level cache.
+_CACHED_VALUES = 50_000
 # A product's squared distance is unreliable below this many roundings of the squared norms.
 _ROUNDINGS = 1000
 
@@ -30,10 +33,13 @@ def by_differences(rows: Array, columns: Array) -> Array:
     """Squared distances (..., R, W) between `rows` (..., R, d) and `columns` (..., d, W)."""
 
     def unrolled(rows: Array, columns: Array) -> Array:
-        return unrolled_sum(
+        squares = [
             jnp.square(columns[..., None, k, :] - rows[..., :, k, None])
             for k in range(rows.shape[-1])
-        )
+        ]
+        # Several short chains of additions overlap in the processor; one long chain cannot.
+        chains = min(len(squares) // 3 or 1, 3)
+        return unrolled_sum(unrolled_sum(squares[k::chains]) for k in range(chains))
 
     if rows.shape[-1] <= MAX_UNROLLED:
         return unrolled(rows, columns)
@@ -48,6 +54,41 @@ def by_differences(rows: Array, columns: Array) -> Array:
 def products(rows: Array, columns: Array) -> Array:
     """Inner products (..., R, W) between `rows` (..., R, d) and `columns` (..., W, d)."""
     return jnp.einsum("...rd,...wd->...rw", rows, columns, precision=lax.Precision.HIGHEST)
+
+
+def centred_products(points: Array, centre: Array) -> Array:
+    """Inner products (..., n, n) of `points - centre`, a cached stretch of variables at a time."""
+    count, variables = points.shape[-2:]
+    size = even_size(variables, max(_CACHED_VALUES // count, 256))
+
+    def add_stretch(step: Array, total: Array) -> Array:
+        # The last stretch overlaps the one before, and skips what that has counted.
+        start = jnp.minimum(step * size, variables - size)
+        new = lax.broadcasted_iota(start.dtype, (*points.shape[:-1], size), points.ndim - 1)
+        x, middle = (lax.dynamic_slice_in_dim(a, start, size, axis=-1) for a in (points, centre))
+        stretch = jnp.where(new >= step * size - start, x - middle, 0)
+        return total + products(stretch, stretch)
+
+    start = jnp.zeros((*points.shape[:-1], count), points.dtype)
+    return lax.fori_loop(0, ceil_div(variables, size), add_stretch, start)
+
+
+def to_one_point(points: Array, other: Array) -> Array:
+    """Squared distances (n,) from `points` (n, d) to `other` (1, d), with few reductions."""
+    variables = points.shape[1]
+    if variables <= MAX_UNROLLED:
+        return unrolled_sum(jnp.square(points[:, k] - other[:, k]) for k in range(variables))
+
+    def squares(start: int, stop: int) -> Array:
+        return jnp.square(points[:, start:stop] - other[:, start:stop])
+
+    def row_sums(x: Array) -> Array:
+        # XLA would hand a reduction, and all that feeds it, to a slower library.
+        return jnp.matmul(x, jnp.ones(x.shape[1], x.dtype), precision=lax.Precision.HIGHEST)
+
+    width = variables // (_FOLDS * VECTOR) * VECTOR
+    folded = unrolled_sum(squares(k * width, (k + 1) * width) for k in range(_FOLDS))
+    return row_sums(folded) + row_sums(squares(_FOLDS * width, variables))
 
 
 def by_products(inner: Array, row_norms: Array, column_norms: Array) -> Array:

@@ -23,23 +23,28 @@ _CACHED_VALUES = 2**16
 def _accumulate(
     targets: Array, reference: Array, weights: Array, profile: Profile, terms: int
 ) -> Array:
-    """Sums for `targets` (d, ...) over `reference` (m, d, ...), whose last axes broadcast."""
-    variables = len(targets)
-    size = even_size(len(reference), min(_MAX_GROUP, terms // variables))
+    """Sums (a, b) for `targets` (a, d, b) over `reference`.
 
-    def add_group(total: Array, group: tuple[Array, Array]) -> tuple[Array, None]:
-        points, weight = group
-        axes = [targets[k] for k in range(variables)]
+    Either b counts periods and `reference` is (m, d, b), or a does and it is (m, a, d, 1).
+    """
+    count, variables = len(reference), targets.shape[1]
+    size = even_size(count, min(_MAX_GROUP, terms // variables))
+    # The last group overlaps the one before, with weight zero, so the points are never copied.
+    last = (count - 1) // size * size
+    repeated = jnp.zeros_like(weights[: last + size - count])
+    weights = pieces(jnp.concatenate([weights[:last], repeated, weights[last:]]), size, 0)
+
+    def add_group(step: Array, total: Array) -> Array:
+        points, weight = lax.dynamic_slice_in_dim(reference, step * size, size), weights[step]
+        points = points if points.ndim == 4 else points[:, None]
+        axes = [targets[:, k] for k in range(variables)]
         distances = (
-            profile(unrolled_sum(lax.square(axis - points[i, k]) for k, axis in enumerate(axes)))
+            profile(unrolled_sum(lax.square(x - points[i, :, k]) for k, x in enumerate(axes)))
             for i in range(size)
         )
-        return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances)), None
+        return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances))
 
-    # Padding repeats a point: the origin could be far enough away to overflow.
-    padded = jnp.pad(reference, [(0, -len(reference) % size), (0, 0), (0, 0), (0, 0)], "edge")
-    groups = pieces(padded, size, 0), pieces(weights, size, 0)
-    return lax.scan(add_group, jnp.zeros_like(targets[0]), groups)[0]
+    return lax.fori_loop(0, len(weights), add_group, jnp.zeros_like(targets[:, 0]))
 
 
 def _periods_last(x: Array) -> Array:
@@ -51,13 +56,12 @@ def unrolled_sums(points: Array, reference: Array, weights: Array, profile: Prof
     """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d) with `weights` (B, m)."""
     periods, count, variables = points.shape
     if count <= FEW_POINTS:
-        targets = _periods_last(points).swapaxes(0, 1)
-        others = _periods_last(reference)[:, :, None]
+        targets, others = _periods_last(points), _periods_last(reference)
         return _accumulate(targets, others, weights.T[:, None], profile, _TERMS_FEW_POINTS).T
 
     # Rows of an odd number of vectors do not compete for the same cache sets.
     width = (even_size(count, _CACHED_VALUES // variables, VECTOR) // VECTOR | 1) * VECTOR
-    tiles = pieces(points, width, 1).transpose(1, 3, 0, 2)
-    others = reference.transpose(1, 2, 0)[..., None]
+    tiles = pieces(points, width, 1).transpose(1, 0, 3, 2)
+    others = reference.swapaxes(0, 1)[..., None]
     sums = lax.map(lambda x: _accumulate(x, others, weights.T[..., None], profile, _TERMS), tiles)
     return sums.swapaxes(0, 1).reshape(periods, -1)[:, :count]

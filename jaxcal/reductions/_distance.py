@@ -36,10 +36,13 @@ def _compare(obs: Array, members: Array, estimator: str, profile: kernels.Profil
     )
 
 
+def _plain_energy(obs: Array, members: Array, estimator: str) -> Comparison:
+    return _compare(obs, members, estimator, kernels.euclidean)
+
+
 def _energy(obs: Array, members: Array, estimator: str) -> Comparison:
     unit = unit_of(members)
-    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean)
-    return Comparison(*(unit * x for x in scaled))
+    return Comparison(*(unit * x for x in _plain_energy(obs / unit, members / unit, estimator)))
 
 
 def _in_bandwidths(points: Array, reference: Array) -> Array:
@@ -82,4 +85,6 @@ class _DistanceReduction(Reduction):
 
 
 ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_energy)
+# Saves a pass over the members, for a caller that notices overflow and underflow itself.
+UNSCALED_ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_plain_energy)
 KERNEL = _DistanceReduction("kernel", _mean_kernel_distance, comparison=_kernel)

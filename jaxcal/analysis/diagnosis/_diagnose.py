@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcal._support.progress import progress_bar
 from jaxcal._support.warnings import CalibrationWarning
-from jaxcal.analysis._cautions import _dependent_members
+from jaxcal.analysis._cautions import dependent_members, shared_ensemble
 from jaxcal.analysis._inputs import check_level, prepare
 from jaxcal.analysis._problem import Problem
 from jaxcal.analysis.diagnosis._causes import find_faults
@@ -107,14 +107,9 @@ def _cautions(problem: Problem) -> Iterator[str]:
         yield f"With only {problem.periods} periods, none but gross faults can be found."
     if problem.ensemble is None:
         return
-    if any(_dependent_members(problem, Plan(resolve("energy"), "pooled", 0, False))):
+    if any(dependent_members(problem, Plan(resolve("energy"), "pooled", 0, False))):
         yield (
             "The members are autocorrelated, as MCMC draws are, so they understate the forecast's "
             "spread and a finding may be false. Use more draws, or thin them."
         )
-    if problem.ensemble.ndim == 2 and problem.members < 4 * problem.periods:
-        yield (
-            f"All periods share one ensemble of {problem.members} members, so its sampling error "
-            f"does not average out and may be reported as a fault. Use at least "
-            f"{4 * problem.periods} members, or fresh ones in each period."
-        )
+    yield from shared_ensemble(problem)
