@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,16 +32,28 @@ def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
         estimator = study.estimators.index(cell.estimator)
         reduction = list(study.reductions).index(cell.test.reduction)
         own = series[:, estimator, reduction, :, : cell.periods]
+        hac: dict[str, Any] = {
+            "kernel": cell.kernel,
+            "lags": study.lags,
+            "prewhiten": study.prewhiten,
+        }
         if cell.test.principle == "gbt":
-            test, arrays = gbt_test, [own[:, LOWER], own[:, UPPER]]
+            bounds = [own[:, LOWER], own[:, UPPER]]
+            pvalues.append(_pvalues(functools.partial(gbt_test, **hac), bounds, reasons))
         else:
-            test, arrays = hac_t_test, [own[:, DIFFERENCE]]  # type: ignore[assignment]
-        run = functools.partial(
-            test, kernel=cell.kernel, lags=study.lags, prewhiten=study.prewhiten
-        )
-        pvalues.append(_pvalues(run, arrays, reasons))
+            pvalues.append(_entropy_pvalues(own[:, DIFFERENCE], hac, reasons))
     table = np.stack(pvalues)
     return Verdicts(np.stack([table < study.level, np.isnan(table)]).sum(axis=-1), reasons)
+
+
+def _entropy_pvalues(differences: np.ndarray, hac: dict[str, Any], reasons: set[str]) -> np.ndarray:
+    """As in `calibration_test`, an observation outside the support refutes the forecast."""
+    tested = ~((differences.max(axis=-1) == np.inf) & (differences.min(axis=-1) > -np.inf))
+    pvalues = np.zeros(len(differences))
+    if tested.any():
+        test = functools.partial(hac_t_test, **hac)
+        pvalues[tested] = _pvalues(test, [differences[tested]], reasons)
+    return pvalues
 
 
 def _pvalues(test: Callable, arrays: list[np.ndarray], reasons: set[str]) -> np.ndarray:

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from scipy import special
 
 from jaxcal import distributions
 
 # The autoregression starts at its stationary variance, so only its shape has to settle.
 _VAR_BURN_IN = 50
+_NORMAL_SCORES = np.linspace(-7, 7, 2048)
 
 
 class Path(NamedTuple):
@@ -38,7 +41,7 @@ class Elliptical:
     mean: float
     variance: float
     correlation: float
-    df: float | None = None
+    df: float | None = field(default=None, metadata={"static": True})
 
     @property
     def base(self) -> "Elliptical":
@@ -51,17 +54,14 @@ class Elliptical:
 
     def noise(self, key: Array, count: int, dimension: int) -> Array:
         """Draws about zero, of shape (count, dimension)."""
-        normal_key, mixing_key = jax.random.split(key)
+        columns = dimension + (self.df is not None)
         # XLA's generator is twice as fast on one long axis.
-        white = jax.random.normal(normal_key, (count * dimension,)).reshape(count, dimension)
+        normals = jax.random.normal(key, (count * columns,)).reshape(count, columns)
+        white = normals[:, :dimension]
         common = white.mean(axis=-1, keepdims=True)
         along, across = self.eigenvalues(dimension)
         draws = jnp.sqrt(along) * common + jnp.sqrt(across) * (white - common)
-        if self.df is None:
-            return draws
-        return draws * jnp.sqrt(
-            (self.df - 2) / jax.random.chisquare(mixing_key, self.df, (count, 1))
-        )
+        return draws if self.df is None else draws * _t_stretch(normals[:, dimension:], self.df)
 
     def distribution(self, location: Array, scale: Array) -> Any:
         """This law moved to `location` (d,) and stretched by `scale` (d,) or (1,)."""
@@ -163,6 +163,15 @@ Family = Elliptical | Garch | Var
 def latest_known(path: Path, periods: int, horizon: int) -> Array:
     """For each period under test, the observation from `horizon` periods before."""
     return path.values[-(periods + horizon) : -horizon]
+
+
+def _t_stretch(normals: Array, df: float) -> Array:
+    """Turn normal draws into draws of √((df − 2) / χ²), to five digits, by their quantiles.
+
+    JAX's gamma sampler would take longer to compile than such a design takes to run.
+    """
+    chi2 = special.chdtri(df, special.ndtr(_NORMAL_SCORES))
+    return jnp.exp(jnp.interp(normals, _NORMAL_SCORES, np.log((df - 2) / chi2) / 2))
 
 
 def _calm(values: Array) -> Path:

@@ -30,12 +30,12 @@ class Law(NamedTuple):
     knots: np.ndarray
     below: np.ndarray
     at_most: np.ndarray
-    mean: float
+    mean: np.ndarray
 
     def pit_interval(self, values: Array) -> tuple[Array, Array]:
         """Bounds of each value's PIT. They differ only where g has an atom."""
         knots, below, at_most = map(jnp.asarray, self[:3])
-        right = jnp.searchsorted(knots, values, method="scan_unrolled").clip(1, len(knots) - 1)
+        right = jnp.searchsorted(knots, values).clip(1, len(knots) - 1)
         left = right - 1
         share = (values - knots[left]) / (knots[right] - knots[left])
         between = at_most[left] + jnp.nan_to_num(share).clip(0, 1) * (below[right] - at_most[left])
@@ -49,15 +49,15 @@ class Law(NamedTuple):
 
 
 def estimate_laws(
-    reduce: Callable[[np.ndarray], Sequence[Array]],
+    reduce: Callable[[np.ndarray], Array],
     base: Elliptical,
     dimension: int,
     *,
     seed: int,
     wanted_draws: float,
     means_matter: Sequence[bool],
-) -> tuple[tuple[Law, ...], list[float]]:
-    """Each reduction's law, and the number of independent draws that it is worth.
+) -> tuple[Law, list[float]]:
+    """The reductions' laws, stacked, and the number of independent draws that each is worth.
 
     The sample doubles until all are worth `wanted_draws`, or until it reaches its ceiling.
     """
@@ -77,7 +77,7 @@ def estimate_laws(
             )
         worth = [_worth(*pair) for pair in zip(samples, means_matter, strict=True)]
         if min(worth) >= wanted_draws or 2 * len(chunks) > most_chunks:
-            return tuple(map(_tabulate, samples)), worth
+            return Law(*map(np.stack, zip(*map(_tabulate, samples), strict=True))), worth
 
 
 def _points(uniforms: np.ndarray, base: Elliptical, dimension: int) -> np.ndarray:
@@ -123,4 +123,4 @@ def _tabulate(sample: np.ndarray) -> Law:
     is_atom = at_most - below > 1 / _KNOTS
     middle = (below + at_most) / 2
     below, at_most = np.where(is_atom, below, middle), np.where(is_atom, at_most, middle)
-    return Law(knots, below, at_most, float(ordered.mean(dtype=float)))
+    return Law(knots, below, at_most, ordered.mean(dtype=float))

@@ -1,5 +1,6 @@
 """The literal route: fresh draws in every period, through `calibration_series`."""
 
+import reprlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +47,7 @@ class _Ensembles:
         if callable(forecaster):
             own_key, key = jax.random.split(key)
             forecast = forecaster(own_key, information, self.members, obs.size, self.horizon)
-            self._check_draws(unpack(forecast)[0], obs.size)
+            self._check_forecast(forecast, obs.size)
         else:
             forecast = forecaster.base.distribution(*information)
         if isinstance(forecast, Distribution):  # Draw once for all the tests.
@@ -66,11 +67,12 @@ class _Ensembles:
 
         return jnp.array([[rows(g, each) for g in self.reductions] for each in self.estimators])
 
-    def _check_draws(self, draws: Any, dimension: int) -> None:
+    def _check_forecast(self, forecast: Any, dimension: int) -> None:
+        draws, density = unpack(forecast)
         shape = getattr(draws, "shape", None)
-        if draws is not None and shape != (self.members, dimension):
+        if shape != (self.members, dimension) and (density is None or draws is not None):
             raise ValueError(
-                f"forecast returned {f'shape {shape}' if shape else f'a {type(draws).__name__}'}. "
+                f"forecast returned {f'shape {shape}' if shape else reprlib.repr(draws)}. "
                 "It must return one period's distribution, or an array of draws with shape "
                 f"(members, dimension), which is {(self.members, dimension)}."
             )

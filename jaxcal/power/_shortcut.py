@@ -58,17 +58,13 @@ class _Lookup:
         location, scale = batch.information
         standard = base.mean + (batch.obs - location) / scale
         points = standard.reshape(-1, standard.shape[-1])
-        finite = jnp.isfinite(points).all(axis=-1)
-        series = []
-        for (name, _), law, g in zip(
-            self.reductions, laws, self.g(points, base, nodes), strict=True
-        ):
-            g = jnp.where(finite, g, jnp.nan).reshape(standard.shape[:-1])
-            difference = (g - law.mean) * scale[..., 0] ** _SCALE_POWERS.get(name, 0)
-            series.append(jnp.stack([*law.pit_interval(g), difference], axis=1))
-        return jnp.stack(series, axis=1)[:, None]
+        g = jnp.where(jnp.isfinite(points).all(axis=-1), self.g(points, base, nodes), jnp.nan)
+        lower, upper = jax.vmap(Law.pit_interval)(laws, g)
+        stretch = jnp.stack([scale.ravel() ** _SCALE_POWERS.get(n, 0) for n, _ in self.reductions])
+        series = jnp.stack([lower, upper, (g - laws.mean[:, None]) * stretch], axis=1)
+        return jnp.moveaxis(series.reshape(1, len(g), 3, *standard.shape[:-1]), -2, 0)
 
-    def g(self, points: Array, base: Elliptical, nodes: _exact.Nodes) -> list[Array]:
+    def g(self, points: Array, base: Elliptical, nodes: _exact.Nodes) -> Array:
         """Each reduction at `points` (n, d), under the forecast `base`."""
         location, unit = jnp.full(points.shape[-1], base.mean, float), jnp.ones(1)
         values = []
@@ -81,7 +77,7 @@ class _Lookup:
                 reduction = "log"
                 density = dataclasses.replace(base, df=None).distribution(location, unit)
             values.append(resolve(reduction, density).evaluate(points, points, density))
-        return values
+        return jnp.stack(values)
 
 
 _g = jax.jit(_Lookup.g, static_argnums=0)
@@ -92,7 +88,7 @@ class Shortcut:
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
-        self._laws: dict[Any, tuple[Law, ...]] = {}
+        self._laws: dict[Any, Law] = {}
 
     def batch_limit(self, job: Job) -> int:
         """The most replications that should be on a device at a time."""
