@@ -13,15 +13,18 @@ def andrews_bandwidth(x: Array, kernel: str, periods: int) -> Array:
     return np.minimum(bandwidth, round(periods / 2) if kernel == "bartlett" else periods)
 
 
-def bandwidth_limit(x: Array, centre: Array, kernel: str, variance: Array | float = 0.0) -> Array:
+def bandwidth_limit(x: Array, centre: Array, kernel: str, variance: Array | None) -> Array:
     """The widest bandwidth that dependence, rather than a false null, can account for.
 
     To a fit without intercept, a mean far from zero looks like a unit root. The bandwidth then
     grows until the test has no power. The limit is the bandwidth of `x - centre` times a slack,
     which is vast while `centre` explains little of `x` and falls to 1 as it explains all.
-    Wiggles that are small beside the `variance` under the null count as little dependence.
+    Wiggles that are small beside the `variance` under the null count as little dependence; where
+    that is unknown, so do those that are small beside the centre.
     """
-    explained = ratio(mean_product(centre, centre).sum(axis=-1), mean_product(x, x).sum(axis=-1))
+    offset = mean_product(centre, centre)
+    explained = ratio(offset.sum(axis=-1), mean_product(x, x).sum(axis=-1))
+    variance = offset / 4 if variance is None else variance
     bandwidth = _plug_in(*_fit_ar1(x - centre, variance), kernel, x.shape[-1])
     return np.round(np.maximum(bandwidth, 1) / np.clip(explained, 1e-3, 1) ** 2)
 

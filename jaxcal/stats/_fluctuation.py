@@ -95,7 +95,7 @@ def _window_size(window: float, periods: int) -> int:
     )
 
 
-def moving_sums(x: Array, window: int) -> Array:
+def _moving_sums(x: Array, window: int) -> Array:
     """Sums over each run of `window` periods, (..., T − window + 1)."""
     totals = np.cumsum(x, axis=-1)
     sums = totals[..., window - 1 :].copy()
@@ -103,11 +103,19 @@ def moving_sums(x: Array, window: int) -> Array:
     return sums
 
 
+def _local_level(x: Array) -> Array:
+    """The mean of the periods just before or just after, whichever is nearer: it keeps steps."""
+    span = max(x.shape[-1] // 4, 4)
+    means = _moving_sums(x, span) / span
+    before = np.pad(means, [(0, 0), (span - 1, 0)], mode="edge")
+    after = np.pad(means, [(0, 0), (0, span - 1)], mode="edge")
+    return np.where(np.abs(x - before) < np.abs(x - after), before, after)
+
+
 def _test_rows(x: Array, window: int, hac: Hac) -> tuple[Array, ...]:
     x = x / unit_of(x)
-    sums = moving_sums(x, window)
-    local_mean = np.pad(sums / window, [(0, 0), (window // 2, (window - 1) // 2)], mode="edge")
-    long_run = hac.estimate_under_null(x[:, None], centre=local_mean[:, None])
+    sums = _moving_sums(x, window)
+    long_run = hac.estimate_under_null(x[:, None], centre=_local_level(x)[:, None])
     least = np.finfo(np.float64).eps * mean_product(x, x)
     path = sums / np.sqrt(window * np.maximum(long_run.covariance[:, 0, 0], least))[:, None]
     if hac.kernel == "ewc":

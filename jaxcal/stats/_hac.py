@@ -87,7 +87,7 @@ class Hac:
         return LongRun(covariance, lags, np.full(count, np.inf))
 
     def estimate_under_null(
-        self, x: Array, *, centre: Array | None = None, variance: Array | float = 0.0
+        self, x: Array, *, centre: Array | None = None, variance: Array | None = None
     ) -> LongRun:
         """As `estimate`, but keeping a test's power where the mean is in truth far from zero.
 

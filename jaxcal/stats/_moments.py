@@ -18,8 +18,9 @@ _COARSEST_GRID = 1 / 3
 _HEAVY_TIES = 0.02
 # The weight of a moment rises from 0 to 1 between these amounts of information.
 _SCANT, _AMPLE = 4.0, 12.0
-# How much of a shortfall in variance is made up. Simulated sizes are too high at 0.25, low at 1.
-_MADE_UP = 0.6
+# How much of a shortfall in variance is made up. For a slight one, simulation gave a half. If a
+# rare event never occurs, 1.2 puts the 5% point at three expected events, as Poisson's law does.
+_MADE_UP_SLIGHT, _MADE_UP_TOTAL = 0.5, 1.2
 
 
 class Moments(NamedTuple):
@@ -49,8 +50,10 @@ def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
     # A point drawn from each interval would be uniform, so the null variance is the uniform's
     # less what the intervals hide. A sample that lacks the rare untied periods falls short of it.
     null = uniform - hidden
-    shortfall = np.einsum("nki,nij,nkj->nk", new_parts, null - second, new_parts)
-    unseen = _MADE_UP * tied[:, None] * np.maximum(shortfall, 0)
+    due, seen = (np.einsum("nki,nij,nkj->nk", new_parts, m, new_parts) for m in (null, second))
+    shortfall = np.maximum(due - seen, 0)
+    made_up = _MADE_UP_SLIGHT + (_MADE_UP_TOTAL - _MADE_UP_SLIGHT) * ratio(shortfall, due) ** 2
+    unseen = tied[:, None] * made_up * shortfall
     # That difference can vanish or turn negative when the null is grossly false.
     null_variance = np.maximum(np.einsum("nkk->nk", null), 0.05 * uniform.diagonal())
     return Moments(transform @ values, weights, null_variance, unseen)

@@ -46,7 +46,7 @@ def correction(data: Contrasts, *, rescale: bool, stretch: tuple[int, int] | Non
     def correct(place: slice, error: Array, error_sd: Array) -> Array:
         part = inside[place].astype(int)
         corrected = (error - bias[part]) * (factor[part] if rescale else 1)
-        # Against members that all agree, any shift at all would look extreme.
-        return np.where(error_sd > 0, corrected, error)
+        # Where the members happen to agree, as on a dry day, any shift at all would look extreme.
+        return np.where((error_sd == 0) & (factor[part] > 0), error, corrected)
 
     return correct

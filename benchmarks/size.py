@@ -1,0 +1,186 @@
+"""How often the default tests reject a calibrated forecast at the 5% level.
+
+    python benchmarks/size.py [--runs 2000] [ensembles] [reductions] [ties] [harder]
+
+Prints a Markdown table for each part, and fails if a rate in one of the first three is outside 3%
+to 7%. The series of all runs are computed in batches; the first run of each case also goes
+through `calibration_test`, which must give the same p-values.
+"""
+
+import argparse
+import functools
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.signal import lfilter
+
+import jaxcal
+from jaxcal.distributions import Normal, WithDraws
+from jaxcal.reductions._catalogue import NAMES
+from jaxcal.stats import hac_t_test
+from jaxcal.stats._gbt import gbt_test
+
+LEVEL = 0.05
+TARGET = (0.03, 0.07)
+CORRELATION = 0.5
+PERIODS_IN_BATCH = 10_000
+NEED_DENSITY = ("log", "dovern_manner")
+
+
+def normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    own = rng.standard_normal(shape, np.float32)
+    common = rng.standard_normal((*shape[:-1], 1), np.float32)
+    return (1 - CORRELATION) ** 0.5 * own + CORRELATION**0.5 * common
+
+
+def mostly_zero(share: float):
+    return lambda rng, shape: (rng.random(shape) > share) * rng.standard_exponential(shape)
+
+
+DATA = {
+    "normal": normal,
+    "Poisson(0.3)": lambda rng, shape: rng.poisson(0.3, shape),
+    "50% zeros": mostly_zero(0.5),
+    "84% zeros": mostly_zero(0.84),
+    "95% zeros": mostly_zero(0.95),
+    "binary, 10% ones": lambda rng, shape: rng.random(shape) < 0.1,
+}
+
+
+class Case(NamedTuple):
+    """Observations and members drawn from one law. Errors overlap if the horizon exceeds 1."""
+
+    data: str
+    variables: int
+    members: int
+    periods: int
+    horizon: int = 1
+
+
+def simulate(case: Case, runs: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Observations (runs · T, d) and members (runs · T, J, d)."""
+    draw, overlap = DATA[case.data], case.horizon - 1
+    obs = draw(rng, (runs, case.periods + overlap, case.variables))
+    obs = lfilter(np.full(case.horizon, case.horizon**-0.5), 1, obs, axis=1)[:, overlap:]
+    members = draw(rng, (runs * case.periods, case.members, case.variables))
+    return obs.reshape(-1, case.variables).astype(np.float32), members.astype(np.float32)
+
+
+def forecast_for(reduction: str, members: np.ndarray):
+    if reduction not in NEED_DENSITY:
+        return members
+    variables = members.shape[-1]
+    cov = (1 - CORRELATION) * np.eye(variables) + CORRELATION
+    return WithDraws(Normal(np.zeros(variables), cov), members)
+
+
+@functools.partial(jax.jit, static_argnames="reduction")
+def series_of(obs, members, reduction: str):
+    return jaxcal.calibration_series(obs, forecast_for(reduction, members), reduction, exact=False)
+
+
+def spot_check(obs, members, reduction: str, pvalues: np.ndarray) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxcal.CalibrationWarning)
+        forecast = forecast_for(reduction, members)
+        result = jaxcal.calibration_test(obs, forecast, reduction, exact=False, progress=False)
+    # The two routes round differently, which now and then swaps a pair of near ties.
+    np.testing.assert_allclose([result.gbt.pvalue, result.entropy.pvalue], pvalues, atol=5e-3)
+
+
+def rejection_rates(
+    case: Case, runs: int, reductions: tuple[str, ...] = ("energy",), check: bool = True
+) -> dict[str, np.ndarray]:
+    """The GBT and entropy tests' rates for each reduction, all on the same data."""
+    rng = np.random.default_rng(zlib.crc32(repr(tuple(case)).encode()))
+    batch = max(PERIODS_IN_BATCH // case.periods, 1)
+    pvalues: dict[str, list] = {name: [] for name in reductions}
+    for start in range(0, runs, batch):
+        obs, members = simulate(case, batch, rng)
+        for name in reductions:
+            series = jax.tree.map(
+                lambda x: np.asarray(x).reshape(batch, -1), series_of(obs, members, name)
+            )
+            gbt = gbt_test(series.pit_lower, series.pit_upper)
+            pvalues[name].append(np.stack([gbt.pvalue, hac_t_test(series.difference).pvalue], 1))
+            if check and start == 0:
+                spot_check(obs[: case.periods], members[: case.periods], name, pvalues[name][0][0])
+    return {name: (np.concatenate(p)[:runs] < LEVEL).mean(axis=0) for name, p in pvalues.items()}
+
+
+# A row is its label and, for each column, the GBT and entropy rates.
+Rows = Iterator[tuple[str, list[np.ndarray]]]
+
+
+def energy_row(runs: int, cases: list[Case]) -> list[np.ndarray]:
+    return [rejection_rates(case, runs)["energy"] for case in cases]
+
+
+def ensembles(runs: int) -> Rows:
+    for periods in (200, 500):
+        cases = [Case("normal", 4, members, periods) for members in (2, 4, 11, 50, 51)]
+        yield f"T = {periods}", energy_row(runs, cases)
+
+
+def reductions(runs: int) -> Rows:
+    columns = [rejection_rates(Case("normal", 3, J, 200), runs, NAMES) for J in (11, 50)]
+    for name in NAMES:
+        yield f"`{name}`", [column[name] for column in columns]
+
+
+def ties(runs: int) -> Rows:
+    for data in ("Poisson(0.3)", "84% zeros"):
+        yield data, energy_row(runs, [Case(data, d, J, 200) for d in (1, 2) for J in (11, 50)])
+
+
+def harder(runs: int) -> Rows:
+    for data, variables, horizon in [
+        ("normal", 1, 1),
+        ("normal", 4, 4),
+        ("50% zeros", 1, 1),
+        ("95% zeros", 1, 1),
+        ("binary, 10% ones", 2, 1),
+    ]:
+        cases = [Case(data, variables, J, T, horizon) for T in (50, 200) for J in (2, 50)]
+        label = f"{data}, d = {variables}" + (f", horizon {horizon}" if horizon > 1 else "")
+        yield label, energy_row(runs, cases)
+
+
+# The columns of each part, and how many of the two tests are held to the target.
+PARTS = {
+    "ensembles": (ensembles, [f"J = {J}" for J in (2, 4, 11, 50, 51)], 2),
+    "reductions": (reductions, ["J = 11", "J = 50"], 1),
+    "ties": (ties, [f"d = {d}, J = {J}" for d in (1, 2) for J in (11, 50)], 1),
+    "harder": (harder, [f"T = {T}, J = {J}" for T in (50, 200) for J in (2, 50)], 0),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--runs", type=int, default=2000)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part is called {unknown.pop()}")
+    missed = []
+    for part in arguments.parts or PARTS:
+        rows, columns, held = PARTS[part]
+        print(f"\n{part}: GBT / entropy test, percent of {arguments.runs} runs\n")
+        print("| |", " | ".join(columns), "|\n|" + "---|" * (len(columns) + 1))
+        for label, cells in rows(arguments.runs):
+            shown = " | ".join(f"{100 * gbt:.1f} / {100 * entropy:.1f}" for gbt, entropy in cells)
+            print(f"| {label} | {shown} |", flush=True)
+            rates = np.array(cells)[:, :held]
+            if ((rates < TARGET[0]) | (rates > TARGET[1])).any():
+                missed.append(f"{part}, {label}")
+    print(f"\nOutside the target: {'; '.join(missed) or 'none'}")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
