@@ -33,7 +33,7 @@ a { color: #0060a0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left; }
 th { border-bottom-color: #777; }
-.number { text-align: right; }
+.number { text-align: right; white-space: nowrap; }
 strong { color: #a84700; font-weight: 600; }
 figure { margin: 1.2rem 0; break-inside: avoid; }
 img { max-width: 100%; height: auto; }
@@ -155,14 +155,19 @@ def _tests(result: Any) -> str:
 def _diagnosis(detail: Detail) -> str:
     if detail.diagnosis is None:
         return f"<p>{escape(detail.failure)}</p>"
-    findings = detail.diagnosis.findings
+    findings, result = detail.diagnosis.findings, detail.group.result
+    cautions = "".join(
+        f'<p class="warning">{escape(text)}</p>'
+        for text in detail.diagnosis.warnings
+        if result and text not in result.warnings
+    )
     if not findings:
-        return "<p>No specific fault was found.</p>"
+        return f"<p>No specific fault was found.</p>{cautions}"
     rows = (
         [escape(f.kind.replace("_", " ")), escape(pvalue_text(f.pvalue)), escape(f.message)]
         for f in findings
     )
-    return _table(["Finding", "p-value", "What it means"], rows, range(1, 2))
+    return _table(["Finding", "p-value", "What it means"], rows, range(1, 2)) + cautions
 
 
 def report(

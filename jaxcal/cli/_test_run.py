@@ -150,6 +150,7 @@ def _detail(group: GroupResult, groups: Groups, args: argparse.Namespace) -> Det
             nan_policy=args.nan_policy,
             times=aligned.times,
             variable_names=aligned.variable_names,
+            progress=not args.quiet,
         )
     except ValueError as error:  # The tests stand without it.
         return Detail(group, None, f"No diagnosis: {as_options(str(error))}")

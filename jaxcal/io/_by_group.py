@@ -50,7 +50,11 @@ def run_one(aligned: Aligned, **options: Any) -> CalibrationResult:
     if options.get("nan_policy", "raise") == "raise":
         _refuse_ragged(aligned)
     labels: dict[str, Any] = {"times": aligned.times, "variable_names": aligned.variable_names}
-    result = calibration_test(aligned.obs, aligned.forecast, **labels, **options)
+    try:
+        result = calibration_test(aligned.obs, aligned.forecast, **labels, **options)
+    except ValueError as error:
+        # What was left out may be why too little remains.
+        raise ValueError(" ".join([str(error), *aligned.notes])) from error
     return replace(result, notes=(*aligned.notes, *result.notes))
 
 

@@ -14,6 +14,8 @@ def read_netcdf(path: Path) -> Any:
     # An absolute path, since the library would take some relative ones for addresses.
     name = str(path.resolve())
     with netcdf.Dataset(name) as file:
+        if file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"):
+            _check_whole(name)
         groups = set(file.groups)
         # Coordinates are loaded on opening.
         labels = sum(len(dim) for key, dim in file.dimensions.items() if key in file.variables)
@@ -25,6 +27,14 @@ def read_netcdf(path: Path) -> Any:
 
     wanted = ("posterior_predictive", "observed_data")
     return InferenceGroups({g: load(g) for g in wanted}) if groups >= set(wanted) else load(None)
+
+
+def _check_whole(name: str) -> None:
+    """The C library reads the missing end of a classic file as zeros. SciPy's reader raises."""
+    from scipy.io import netcdf_file
+
+    with open(name, "rb") as stream:
+        netcdf_file(stream, mmap=True).close()
 
 
 class InferenceGroups(dict):

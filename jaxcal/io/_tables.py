@@ -76,10 +76,11 @@ def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     """The tables one below another, with columns matched by name."""
     columns: dict[Path, dict[str, pd.Series]] = {}
     for path, frame in frames.items():
+        is_timed = names.first_of(names.TIMES, map(names.fold, frame.columns))
         kept = [
             (text_of(title), column)
             for title, column in frame.items()
-            if not (names.is_unnamed(title) and is_row_number(column))
+            if not (names.is_unnamed(title) and (is_timed or is_row_number(column)))
         ]
         keys = folded((title for title, _ in kept), f"rows of {path}")
         columns[path] = {key: column for key, (_, column) in zip(keys, kept, strict=True)}

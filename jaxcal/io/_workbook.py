@@ -42,7 +42,8 @@ def read_workbook(path: Path, sheet: str | None) -> Any:
 def _choose(book: Any, wanted: str | None, path: Path) -> Any:
     sheets = book.worksheets
     if wanted is None:
-        found = [s for s in sheets if s.sheet_state == "visible" and _is_used(s)] or sheets[:1]
+        found = [s for s in sheets if s.sheet_state == "visible" and _has_table(s)]
+        found = found or sheets[:1]
     else:
         found = [s for s in sheets if fold(s.title) == fold(wanted)]
     if len(found) != 1:
@@ -53,10 +54,12 @@ def _choose(book: Any, wanted: str | None, path: Path) -> Any:
     return found[0]
 
 
-def _is_used(sheet: Any) -> bool:
+def _has_table(sheet: Any) -> bool:
+    """Whether there are rows of data, and not only remarks."""
     sheet.reset_dimensions()
     rows = sheet.iter_rows(max_row=200, values_only=True)
-    return any(cell is not None for row in rows for cell in row)
+    filled = ([str(cell) for cell in row if cell is not None] for row in rows)
+    return sum(len(row) > 1 and any(re.match(r"-?\d", c) for c in row) for row in filled) >= 3
 
 
 def _cells(sheet: Any, path: Path) -> list[list[Any]]:

@@ -65,7 +65,6 @@ def difference_over_time(result: Any, *, span: float = 0.75, ax: Any = None) -> 
     """
     difference = series_of(result).difference
     finite, infinite = np.isfinite(difference), np.isinf(difference)
-    smooth = trend(difference, span=span) if finite.sum() >= 4 else None
     ax = axes(ax)
     x = time_axis(ax, result, len(difference))
     _points(ax, x[finite], difference[finite], GREY)
@@ -75,7 +74,8 @@ def difference_over_time(result: Any, *, span: float = 0.75, ax: Any = None) -> 
         name = "mean of the finite" if infinite.any() else "mean"
         label = f"{name} {mean:.3g}".replace(" -", " −")
         ax.axhline(mean, color=ORANGE, linewidth=1.4, label=label)
-    if smooth is not None:
+    if finite.sum() >= 4:
+        smooth = trend(difference, times=x, span=span)
         ax.plot(x, smooth, color=BLUE, linewidth=2, label="trend")
     if infinite.any():
         edge = np.where(difference[infinite] > 0, 0.97, 0.03)

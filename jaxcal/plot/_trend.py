@@ -10,8 +10,8 @@ _EXACT_UP_TO = 1000
 _NODES = 129
 
 
-def trend(values: ArrayLike, *, span: float = 0.75) -> np.ndarray:
-    """The local quadratic trend of a series against its period numbers.
+def trend(values: ArrayLike, *, times: ArrayLike | None = None, span: float = 0.75) -> np.ndarray:
+    """The local quadratic trend of a series against `times`, by default its period numbers.
 
     At each period, a parabola is fitted to the nearest `span` of all periods, with tricube
     weights. Up to 1000 periods this equals R's `loess(degree = 2, surface = "direct")`. Values
@@ -28,7 +28,14 @@ def trend(values: ArrayLike, *, span: float = 0.75) -> np.ndarray:
             f"values has shape {series.shape}. A trend needs one series with at least 4 finite "
             "values."
         )
-    periods = np.arange(series.size, dtype=np.float64)
+    given = np.arange(series.size) if times is None else np.asarray(times)
+    if (
+        given.shape != series.shape
+        or given.dtype.kind not in "iufM"
+        or not (given[1:] > given[:-1]).all()
+    ):
+        raise ValueError(f"times must be {series.size} increasing numbers or datetime64 values.")
+    periods = (given - given[0]).astype(np.float64)
     known = np.isfinite(series)
     x, y = periods[known], series[known]
     neighbours = max(4, math.floor(span * x.size + 1e-5))
@@ -37,7 +44,7 @@ def trend(values: ArrayLike, *, span: float = 0.75) -> np.ndarray:
         return np.array([_fit(x, y, at, neighbours) for at in periods])
     from scipy.interpolate import CubicSpline
 
-    nodes = np.linspace(0, periods[-1], count).round()
+    nodes = periods[np.linspace(0, series.size - 1, count).round().astype(int)]
     return CubicSpline(nodes, [_fit(x, y, at, neighbours) for at in nodes])(periods)
 
 

@@ -104,10 +104,18 @@ class Assembler:
                     f"There are no observations for {self._describe(rows[never[0]], self.joint)}, "
                     "so no period is complete. Add them, or keep the other variables with --select."
                 )
-            raise ValueError(f"None of the {periods:,} periods has all its outcomes yet.")
+            raise ValueError(
+                f"None of the {periods:,} periods has all its outcomes yet (matched on "
+                f"{self.outcomes.summary}). Check that the observations have these labels."
+            )
         starts = rows[representatives(period, periods)]
+        frequency = np.bincount(variable[first[forecast]], minlength=variables)
+        rarest = rows[np.argmax(variable == np.where(used, frequency, periods + 1).argmin())]
         for left_out, reason in (
-            (~is_forecast, "not every variable is forecast"),
+            (
+                ~is_forecast,
+                f"no forecast for a variable such as {self._describe(rarest, self.joint)}",
+            ),
             (is_forecast & ~is_observed, "no outcome yet, or not for every variable"),
         ):
             if left_out.any():

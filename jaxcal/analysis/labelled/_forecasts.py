@@ -8,11 +8,20 @@ import numpy as np
 import pandas as pd
 
 from jaxcal.analysis.labelled import _names as names
-from jaxcal.analysis.labelled._keys import Key, follows_from, natural_order
+from jaxcal.analysis.labelled._keys import (
+    Key,
+    combine,
+    follows_from,
+    natural_order,
+    raw_key,
+    text_of,
+)
 from jaxcal.analysis.labelled._layout import Layout
 from jaxcal.analysis.labelled._numbers import looks_numeric
 from jaxcal.analysis.labelled._table import Table
 
+_ROW_SAMPLE = 50
+_OUTPUT_TYPES = ("mean", "median", "quantile", "cdf", "pmf", "sample")
 _MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
 
 
@@ -79,6 +88,11 @@ def hub_samples(table: Table) -> Table:
             f"The forecasts have the output types {names.listing(kind.text)}, but no 'sample'. "
             "Only samples say how the variables vary together, so the tests need those."
         )
+    if odd := [label for label in kind.text if label.lower() not in _OUTPUT_TYPES]:
+        raise ValueError(
+            f"{table.where('output_type')} holds {names.listing(odd)}. Correct or remove those "
+            f"rows: the hubverse's output types are {', '.join(_OUTPUT_TYPES)}."
+        )
     return table.rows(is_sample[kind.codes]).without(["output_type"])
 
 
@@ -102,6 +116,7 @@ def from_table(table: Table, time: str, observed: Collection[str], layout: Layou
     free = [name for name in table.columns if name not in labels and name != names.UNNAMED]
     unobserved: list[str] = []
     if members:
+        free = [name for name in free if not _is_bookkeeping(table, name, time, members)]
         value_columns, unobserved = _value_columns(table, free, observed, layout)
         sets = {table.title(name): [name] for name in value_columns}
     else:
@@ -149,6 +164,22 @@ def _refuse_weights(keys: dict[str, Key], members: tuple[str, ...], table: Table
                 f"{table.where(name)} gives the members unequal weights, but the tests need "
                 f"equally likely members. Resample them, or use --ignore {table.title(name)}."
             )
+
+
+def _is_bookkeeping(table: Table, name: str, time: str, members: tuple[str, ...]) -> bool:
+    """Whether a column of numbers counts the rows, or is a coordinate that all members share."""
+    column, rows = table.columns[name], len(table)
+    if name in names.COORDINATES:
+        period, label, *member = (raw_key(table.columns[n]).codes for n in (time, name, *members))
+        return 2 * combine([period, label], rows)[1] <= combine([period, label, *member], rows)[1]
+    head = [text_of(cell) for cell in column.iloc[:_ROW_SAMPLE]]
+    if (
+        name in names.FORECAST_VALUES
+        or len(set(head)) < len(head)
+        or not all(map(str.isdecimal, head))
+    ):
+        return False
+    return set(raw_key(column).text) in ({str(i + start) for i in range(rows)} for start in (0, 1))
 
 
 def _value_columns(

@@ -118,7 +118,9 @@ def label_key(column: Any, *, sort: bool = True) -> Key:
     key = raw_key(column)
     if key.labels.dtype.kind in "iufmM":
         return key.relabelled(key.labels, sort=sort)
-    key = key.relabelled(pd.Index(key.text, dtype=object), sort=False)
+    # A column of whole numbers is written with ".0" as soon as one of its cells is empty.
+    text = [label.removesuffix(".0") if is_number(label) else label for label in key.text]
+    key = key.relabelled(pd.Index(text, dtype=object), sort=False)
     if not sort:
         return key
     order = np.array(natural_order(list(key.labels)), dtype=np.intp)
@@ -168,7 +170,7 @@ def follows_from(key: Key, others: Sequence[Key]) -> bool:
     return bool(np.array_equal(seen[combined], key.codes))
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
     # Long digit strings are identifiers that a float would round together.
     return repr(float(text)) if is_number(text) and len(text) < 16 else fold(text)
 
@@ -182,7 +184,7 @@ def locate(wanted: Sequence[str], present: Sequence[str]) -> np.ndarray:
     exact = {text: i for i, text in enumerate(present)}
     found = np.array([exact.get(text, -1) for text in wanted], dtype=np.int64)
     if (found < 0).any():
-        ours, theirs = [_loosely(t) for t in wanted], [_loosely(t) for t in present]
+        ours, theirs = [loosely(t) for t in wanted], [loosely(t) for t in present]
         our_count, their_count = Counter(ours), Counter(theirs)
         position = {text: i for i, text in enumerate(theirs)}
         for i in np.flatnonzero(found < 0):

@@ -31,15 +31,21 @@ SUBJECTS = (VARIABLE, *_words("target location station site region country age_g
 # Labels that say who forecasts, or under which assumption.
 SOURCES = _words("model model_id team method forecaster scenario scenario_id")
 KEYS = SUBJECTS + SOURCES + LEADS
+# Numbers that may be labels, or what is forecast (a storm's position, the week of a peak).
+COORDINATES = _words("year quarter month week day weekday hour lat lon latitude longitude")
 UNNAMED = "(unnamed)"
 
-_INVISIBLE = re.compile(r"[\x00\ufeff\u200b]")
+_LOOKALIKES = (
+    dict.fromkeys(map(ord, "\x00\ufeff\u200b"), "")
+    | dict.fromkeys(map(ord, "\u00a0\u202f\u3000"), " ")
+    | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width letters and digits.
+)
 _ROW_NUMBER = re.compile(r"|unnamed:_\d+|__index_level_\d+__|index|level_0|\.\.\.1")
 
 
 def clean(text: str) -> str:
     """A label without the differences that nobody can see."""
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).strip()
+    return unicodedata.normalize("NFC", text.translate(_LOOKALIKES)).strip()
 
 
 def fold(name: object) -> str:

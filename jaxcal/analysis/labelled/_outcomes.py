@@ -7,7 +7,14 @@ import pandas as pd
 
 from jaxcal.analysis.labelled import _names as names
 from jaxcal.analysis.labelled._forecasts import Forecasts, stack
-from jaxcal.analysis.labelled._keys import Key, combine, follows_from, locate, representatives
+from jaxcal.analysis.labelled._keys import (
+    Key,
+    combine,
+    follows_from,
+    locate,
+    loosely,
+    representatives,
+)
 from jaxcal.analysis.labelled._layout import Layout
 from jaxcal.analysis.labelled._leads import outcome_times
 from jaxcal.analysis.labelled._numbers import looks_numeric
@@ -219,6 +226,13 @@ def _locate_labels(
         notes.append(
             f"Labels of {title} are matched despite their spelling, such as {ours!r} with "
             f"{theirs!r} in the observations."
+        )
+    used = {loosely(theirs): theirs for _, theirs in pairs}
+    spare = set(present.text) - {theirs for _, theirs in pairs}
+    if twin := min((label for label in spare if loosely(label) in used), default=None):
+        notes.append(
+            f"The observations for {title} {twin!r} are not used; those for "
+            f"{used[loosely(twin)]!r} are."
         )
     return found
 

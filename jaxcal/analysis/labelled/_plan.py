@@ -1,7 +1,7 @@
 """From labelled forecasts and observations to groups that can each be tested."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,9 @@ def _read(obs: Any, forecast: Any, layout: Layout) -> tuple[Forecasts, Table]:
         if obs is None:
             obs = _outcome_variables(forecast, layout)
         forecasts = _xarray.from_dataset(forecast, _observed_names(obs), select, layout)
+        if _xarray.is_xarray(obs):
+            notes = (*forecasts.notes, *_xarray.unlike_units(obs, forecast))
+            forecasts = replace(forecasts, notes=notes)
     else:
         table = as_table(forecast, "forecasts")
         for given in layout.ignore:
@@ -109,7 +112,7 @@ def _read(obs: Any, forecast: Any, layout: Layout) -> tuple[Forecasts, Table]:
         observed = _observed_names(table if obs is None else obs)
         forecasts = from_table(table, _period_column(table, layout), observed, layout)
         if obs is None:
-            obs = _outcome_columns(table, forecasts)
+            obs = _outcome_columns(table, forecasts, layout)
 
     for given in list(select):
         if (name := names.fold(given)) in forecasts.keys:
@@ -143,7 +146,7 @@ def _period_column(table: Table, layout: Layout) -> str:
         found = None if layout.member else names.UNNAMED
     if found is None:
         raise ValueError(
-            f"The forecasts have {table.without([names.UNNAMED]).listing()}, and none of these is "
+            f"The forecasts have {table.listing()}, and none of these is "
             "known to name the period. Say which does, with --time."
         )
     return found
@@ -157,9 +160,14 @@ def _observed_names(obs: Any) -> set[str]:
     return set(map(names.fold, [*obs.columns, *labels]))
 
 
-def _outcome_columns(table: Table, forecasts: Forecasts) -> Table:
+def _outcome_columns(table: Table, forecasts: Forecasts, layout: Layout) -> Table:
     """What is left of a table that holds both, once the members are taken out."""
     rest = table.without([*forecasts.value_columns, *forecasts.members])
+    if set(rest.columns) <= {*forecasts.keys, names.UNNAMED} and not layout.obs_value:
+        raise ValueError(
+            "The observations are missing. Give them as a second file, or name their column with "
+            "--obs-value."
+        )
     return Table("observations", rest.columns, rest.decimal)
 
 

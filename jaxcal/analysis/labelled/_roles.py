@@ -65,11 +65,7 @@ def assign_roles(forecasts: Forecasts, outcomes: Outcomes, layout: Layout) -> Ro
 
 
 def _refuse_unobserved(forecasts: Forecasts, name: str) -> None:
-    key = forecasts.keys[name]
-    whole = all(label.isdigit() and len(label) < 19 for label in key.text) and key.text
-    counts_rows = whole and int(key.text[-1]) - int(key.text[0]) + 1 == key.size
-    rows = key.codes.size // forecasts.keys.get(names.VARIABLE, key).size
-    if name in forecasts.unobserved and not (counts_rows and key.size == rows):
+    if name in forecasts.unobserved:
         title = forecasts.title(name)
         raise ValueError(
             f"The forecasts have a variable {title!r}, which the observations lack. Add it there, "

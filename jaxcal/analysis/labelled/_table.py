@@ -35,7 +35,9 @@ class Table:
         return str(self.columns[name].name)
 
     def listing(self) -> str:
-        return names.listing((self.title(name) for name in self.columns), 12)
+        return names.listing(
+            (self.title(name) for name in self.columns if name != names.UNNAMED), 12
+        )
 
     def get(self, given: object) -> str | None:
         """The column that a user's spelling means, if any."""

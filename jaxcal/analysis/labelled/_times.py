@@ -31,7 +31,8 @@ _QUARTER_OR_WEEK = (
     re.compile(r"(?P<unit>[QW])(?P<n>\d\d?)[-:/_ ]?(?P<y>\d{4})"),
 )
 _COUNTED = re.compile(r"([^\W\d]+[-_ ]?)[0-9]+")
-_WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +")
+# The day of the week before a date, and the last day of a span such as pandas' weekly period.
+_DECORATION = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +|/\d{4}-\d\d-\d\d$")
 _OFFSET = re.compile(r"[T ]\d.*?(Z|[+-]\d\d(?::?\d\d)?)$")
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 
@@ -55,7 +56,7 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
         stamps = _with_format(text, dates)
         if stamps is not None:
             return _from_stamps(key, stamps)
-    upper = [_WEEKDAY.sub("", label.upper()) for label in text]
+    upper = [_DECORATION.sub("", label.upper()) for label in text]
     numbers = [label.replace(",", ".") for label in text]
     if all(map(is_number, numbers)):
         return _from_numbers(key, numbers, where, dates)

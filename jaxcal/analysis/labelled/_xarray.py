@@ -42,6 +42,20 @@ def check_coordinates(obs: Any, forecast: Any) -> None:
             )
 
 
+def unlike_units(obs: Any, forecast: Any) -> list[str]:
+    """Notes, not errors, since one unit has many spellings."""
+    theirs = {names.fold(name): array.attrs.get("units") for name, array in obs.data_vars.items()}
+    notes = []
+    for name, array in forecast.data_vars.items():
+        ours, other = array.attrs.get("units"), theirs.get(names.fold(name))
+        if ours is not None and other is not None and names.fold(ours) != names.fold(other):
+            notes.append(
+                f"The unit of {name} is {ours!r} in the forecasts and {other!r} in the "
+                "observations. Nothing was converted."
+            )
+    return notes
+
+
 def _coordinates(data: Any, source: str) -> tuple[Table, dict[str, Any]]:
     """A table of flat coordinates, of unequal lengths, and the coordinates by the same names."""
     # Other coordinates only describe the dimensions, unless they can say what an outcome is of.
