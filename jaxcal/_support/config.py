@@ -7,6 +7,7 @@ import numbers
 import os
 import reprlib
 import tomllib
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from typing import Any
 _MAX_BYTES = 65_536
 _MAX_LINE = 2_000
 _MAX_INTEGER = 2**63 - 1
+_NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # Control characters, surrogates and line breaks.
 _REQUIRED: Any = object()
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -44,6 +46,7 @@ def read_toml(path: str | os.PathLike[str]) -> "Table":
         raise ValueError(f"{path} nests its values too deeply to be a config.") from None
     except ValueError as error:
         hint = ' Use straight quotes: "...".' if set(text) & set("“”‘’") else ""
+        hint += " Replace no-break spaces by plain ones." if "\xa0" in text else ""
         raise ValueError(f"{path} is not valid TOML: {error}.{hint}") from None
 
 
@@ -211,7 +214,7 @@ class Table:
             raise self._wrong(key, value, "text in quotes")
         if choices and value not in choices:
             raise self.error(key, f"cannot be {reprlib.repr(value)}. {suggestion(value, choices)}")
-        if not value.strip() or not value.replace("\xa0", " ").isprintable():
+        if not value.strip() or any(unicodedata.category(c) in _NOT_TEXT for c in value):
             raise self._wrong(key, value, "one line of printable text")
         return value
 

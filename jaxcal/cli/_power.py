@@ -62,7 +62,9 @@ def run(args: argparse.Namespace) -> int:
         result.to_csv(args.output)
         if args.checkpoint is None:
             checkpoint.unlink(missing_ok=True)
-        print(result.to_latex() if args.format == "latex" else result.to_markdown())
+        table = result.to_latex() if args.format == "latex" else result.to_markdown()
+        encoding = sys.stdout.encoding or "utf-8"  # A design's name may be beyond the console.
+        print(table.encode(encoding, "replace").decode(encoding))
         for message in result.warnings:
             print(f"jaxcal: warning: {message}", file=sys.stderr)
     return 0

@@ -38,7 +38,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
         given, default_name = read_toml(config), Path(config).stem
     else:
         raise ValueError(f"config is a {type(config).__name__}. Give a file's path or a dict.")
-    table = Table({**given.values, **overrides}, source=given.source)
+    table = Table({"name": default_name, **given.values, **overrides}, source=given.source)
     table.allow(*_KEYS)
     dimensions = table.integers("dimensions", minimum=1, maximum=_MOST_VARIABLES)
     horizons = table.integers("horizons", (1,), minimum=1, maximum=1_000)
@@ -47,7 +47,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
     if "estimators" in table and "members" not in table:
         raise table.error("estimators", "applies to ensembles. Give their size as members too.")
     study = Study(
-        name=table.text("name", default_name),
+        name=table.text("name"),
         seed=table.integer("seed"),
         replications=table.integer("replications", 5000, minimum=1, maximum=10**9),
         level=table.number("level", 0.05, above=0, below=1),

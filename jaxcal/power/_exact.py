@@ -4,7 +4,7 @@ A finite reference sample would bend g in the same way in every replication. For
 normal and t forecasts, a few dozen quadrature nodes replace it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -57,7 +57,8 @@ def _variance_mixture(df: float | None) -> tuple[np.ndarray, np.ndarray]:
     """Variance factors and their probabilities, which write a unit-variance t as normals."""
     if df is None:
         return np.ones(1), np.ones(1)
-    chi2 = np.geomspace(*special.chdtri(df, [1 - _MIXING_TAIL, _MIXING_TAIL]), _MIXING_NODES)
+    low, high = special.chdtri(df, [1 - _MIXING_TAIL, _MIXING_TAIL])
+    chi2 = np.geomspace(low, high, _MIXING_NODES)
     return (df - 2) / chi2, special.softmax(df / 2 * np.log(chi2) - chi2 / 2)
 
 
@@ -73,7 +74,7 @@ def mean_distance(points: Array, rule: Nodes) -> Array:
     across = jnp.sum((centred - common) ** 2, axis=-1)
     mean_square = along + across + rule.trace
 
-    def add(total: Array, node: Array) -> tuple[Array, None]:
+    def add(total: Array, node: Any) -> tuple[Array, None]:
         weight, log_norm, rate_along, rate_across = node
         return total - weight * jnp.expm1(
             log_norm - rate_along * along - rate_across * across
@@ -87,7 +88,7 @@ def mean_distance(points: Array, rule: Nodes) -> Array:
 def mean_marginal_pit(points: Array, rule: Nodes) -> Array:
     """The average over variables of each one's marginal distribution function."""
 
-    def add(total: Array, node: Array) -> tuple[Array, None]:
+    def add(total: Array, node: Any) -> tuple[Array, None]:
         share, precision = node
         return total + share * ndtr((points - rule.mean) * precision), None
 

@@ -85,12 +85,13 @@ def test_files_from_windows_editors_read_the_same(tmp_path, mark, encoding):
     [
         ("seed = 1\n# Knüppel".encode("cp1252"), "line 2 is not UTF-8"),
         ("name = “mine”".encode(), "straight quotes"),
+        ("seed =\xa01".encode(), "no-break spaces"),
         (b"a" + b".a" * 20_000 + b" = 1", "line 1 is over"),
         (b"a = " + b"[\n" * 5000, "nests its values"),
         (b"#\n" * 100_000, "is over 64 KB"),
         (b"", "dimensions is missing"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_is_no_config_is_refused(tmp_path, content, message):
     (tmp_path / "study.toml").write_bytes(content)
