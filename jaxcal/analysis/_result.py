@@ -32,17 +32,18 @@ def _combined(*pvalues: float) -> float:
 def verdict_of(
     gbt_pvalue: float, entropy: MeanResult, pit: np.ndarray, surprise: int, level: float
 ) -> str:
-    """A direction is named only if the scores or the PITs show one, and they do not disagree."""
+    """A direction is named only if the mean score shows one, and the PITs do not contradict it."""
     if _combined(gbt_pvalue, entropy.pvalue) >= level:
         return _PASSED
-    directions = {np.sign(entropy.statistic)} if entropy.pvalue < level else set()
-    shift = (pit.mean() - 0.5) * math.sqrt(12 * len(pit))
-    if abs(shift) > -special.ndtri(level / 2):
-        directions.add(np.sign(shift))
-    direction = surprise * sum(directions)
-    return (
-        "miscalibrated" if not direction else "overconfident" if direction > 0 else "underconfident"
-    )
+    sign = np.sign(entropy.statistic)
+    agreement = sign * (pit.mean() - 0.5) * math.sqrt(12 * len(pit))
+    critical = -special.ndtri(level / 2)
+    # A few huge scores can hide a plain shift from the t-test. PITs at both ends are no such shift.
+    opposite_end = np.mean(sign * (pit - 0.5) < -0.4)
+    shifted = agreement > critical and opposite_end < 0.05
+    if not surprise or not (shifted or (entropy.pvalue < level and agreement > -critical)):
+        return "miscalibrated"
+    return "overconfident" if surprise * sign > 0 else "underconfident"
 
 
 def _plain(value: Any) -> Any:

@@ -70,4 +70,5 @@ class NormalMixture(Distribution):
         shares = jnp.where(unused, 1, self.weights / jnp.sum(self.weights))
         offsets = jnp.where(unused, -jnp.inf, jnp.log(shares)) - half_log_determinant(factors)
         offsets -= self._variables * math.log(2 * math.pi) / 2
-        return mixture_log_density(points, self.means, inverse_factor(factors), offsets)
+        points = points.astype(jnp.promote_types(points.dtype, offsets.dtype))
+        return mixture_log_density(points, (self.means, inverse_factor(factors), offsets))
