@@ -14,7 +14,7 @@ IMAGES = Path(__file__).parent / "images"
 
 def save(figure: plt.Figure, name: str) -> None:
     path = IMAGES / f"{name}.png"
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=130)
     plt.close(figure)
     # A palette cuts the file to a third.
     Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)

@@ -18,7 +18,7 @@ from jaxcal.stats import KnueppelResult, MeanResult
 
 _VERSION = 1
 _FORMAT = "jaxcal result"
-_TESTS = {"gbt": KnueppelResult, "entropy": MeanResult}
+_TESTS: dict[str, Any] = {"gbt": KnueppelResult, "entropy": MeanResult}
 _NULL = type(None)
 _SCALARS: dict[str, tuple[type, ...]] = {
     "periods": (int,),

@@ -86,7 +86,7 @@ def _add_output(add: Any) -> None:
         help="diagnose and plot the N groups with the smallest p-values (default: 5)",
     )
     add("--fail-on-reject", action="store_true", help="exit with 3 if calibration is rejected")
-    add("--quiet", action="store_true", help="show no progress bar for the tests")
+    add("--quiet", action="store_true", help="show no progress bars")
 
 
 def _add_columns(add: Any) -> None:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from html import escape
@@ -37,6 +38,7 @@ th { border-bottom-color: #777; }
 strong { color: #a84700; font-weight: 600; }
 figure { margin: 1.2rem 0; break-inside: avoid; }
 img { max-width: 100%; height: auto; }
+code { white-space: nowrap; }
 svg { display: block; }
 """
 _OVERVIEW = (
@@ -131,6 +133,10 @@ def _groups(grouped: GroupedResult, details: list[Detail]) -> str:
     return f'<h2>Groups</h2><p class="quiet">{key}</p>{table}'
 
 
+def _with_code(text: str) -> str:
+    return re.sub(r"--[a-z][a-z-]+", r"<code>\g<0></code>", escape(text))
+
+
 def _tests(result: Any) -> str:
     tests = (
         ("GBT", "Is the score PIT uniform?", result.gbt),
@@ -181,7 +187,9 @@ def report(
     """The page. `reword` turns the library's advice into the command's."""
 
     def remarks(source: Any) -> str:
-        cautions = (f'<p class="warning">{escape(reword(text))}</p>' for text in source.warnings)
+        cautions = (
+            f'<p class="warning">{_with_code(reword(text))}</p>' for text in source.warnings
+        )
         notes = (f'<p class="quiet">{escape(text)}</p>' for text in source.notes)
         return "".join((*cautions, *notes))
 
@@ -206,8 +214,8 @@ def report(
         if grouped.by:
             parts.append(
                 f'<h2 id="group-{i}">{escape(group.name)}: {escape(group.verdict)}</h2>'
-                '<p class="quiet">This group has one of the smallest p-values. Those below are not '
-                f"adjusted for the number of groups.</p>{remarks(result)}"
+                '<p class="quiet">This group has one of the smallest p-values. From here on, '
+                f"none is adjusted for the number of groups.</p>{remarks(result)}"
             )
         tag = "h3" if grouped.by else "h2"
         parts += [f"<{tag}>{title}</{tag}>{content}" for title, content in sections.items()]

@@ -119,16 +119,21 @@ def read_groups(args: argparse.Namespace) -> Groups:
     select: dict[str, list[str]] = {}
     for name, labels in args.select:
         select.setdefault(name, []).append(labels)
-    layout = Layout(**given | {"select": select, "match": dict(args.match)})
+    given.update(select=select, match=dict(args.match))
+    layout = Layout(**given)
     separator = "\t" if args.separator in ("tab", r"\t") else args.separator
     dialect = (args.encoding, separator, args.decimal)
     path, obs_path = Path(args.forecasts), Path(args.observations or args.forecasts)
     is_one = path.resolve() == obs_path.resolve()
-    forecast = read_except(path, None if is_one else obs_path, *dialect, args.sheet)
+    forecast = read_except(path, None if is_one else obs_path, *dialect, args.sheet, not args.quiet)
     obs = None
     if args.obs_sheet or not is_one:
         obs = read_except(
-            obs_path, None if is_one else path, *dialect, args.obs_sheet or args.sheet
+            obs_path,
+            None if is_one else path,
+            *dialect,
+            args.obs_sheet or args.sheet,
+            not args.quiet,
         )
     return split(obs, forecast, layout, args.member_axis)
 
@@ -148,7 +153,7 @@ def _detail(group: GroupResult, groups: Groups, args: argparse.Namespace) -> Det
             level=args.level,
             member_axis=groups.member_axis,
             nan_policy=args.nan_policy,
-            times=aligned.times,
+            times=None if aligned.times is None else list(aligned.times),
             variable_names=aligned.variable_names,
             progress=not args.quiet,
         )

@@ -48,7 +48,7 @@ def from_arviz(
     if time is None and dims:
         timed = [d for d in dims if names.fold(d) in names.TIMES or forecast[d].dtype.kind == "M"]
         time = (timed or dims)[0]
-    if time not in dims:
+    if time is None or time not in dims:
         raise ValueError(
             f"{chosen[0]!r} has the dimensions {tuple(dims)} besides chain and draw. The tests "
             "need one of periods; name it with time."

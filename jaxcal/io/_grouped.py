@@ -67,9 +67,11 @@ class GroupedResult:
         """The verdicts as a sentence."""
         tested = sum(group.result is not None for group in self.groups)
         untested = len(self.groups) - tested
+        singly = sum(g.result.pvalue < self.level for g in self.groups if g.result)
+        before = f"; {singly} before it" if singly > len(self.rejected) else ""
         return (
             f"Calibration is rejected in {len(self.rejected)} of {tested} groups "
-            f"({100 * self.level:g}% level, {ADJUSTMENTS[self.adjust]} adjustment)."
+            f"({100 * self.level:g}% level, {ADJUSTMENTS[self.adjust]} adjustment{before})."
         ) + (f" {untested} more could not be tested." if untested else "")
 
     @property

@@ -65,6 +65,7 @@ def read_except(
     separator: str | None,
     decimal: str | None,
     sheet: str | None,
+    progress: bool = True,
 ) -> Any:
     """`read`, but a folder's contents leave out `other`, as the observations may lie in it."""
     if decimal not in _DECIMALS:
@@ -86,7 +87,7 @@ def read_except(
     refuse_above(cells, MAX_CELLS, path, "cells")
 
     contents = {}
-    with progress_bar(len(files), "files", show=len(files) > 1) as bar:
+    with progress_bar(len(files), "files", show=progress and len(files) > 1) as bar:
         for file, kind in formats.items():
             with _reading(file, kind):
                 contents[file] = _read_file(file, kind, encoding, separator, sheet)
@@ -99,8 +100,11 @@ def read_except(
         return contents[files[0]] if is_one else _netcdf.concatenate(list(contents.values()), path)
     semicolons = any(frame.attrs.get("semicolons") for frame in contents.values())
     if path.is_dir():
-        labelled = {file: _tables.with_path_labels(t, file, path) for file, t in contents.items()}
-        frame = _tables.concatenate(labelled)
+        frame = _tables.concatenate(
+            {f: _tables.with_path_labels(contents.pop(f), f, path) for f in files}
+        )
+        # Arrow's allocator would keep the memory of the single files.
+        require("pyarrow", "io").default_memory_pool().release_unused()
     else:
         frame = contents[path]
     frame.attrs = {"decimal": _DECIMALS[decimal] or (POINT_IN_DOUBT if semicolons else None)}

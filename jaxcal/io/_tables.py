@@ -104,7 +104,13 @@ def _join(parts: list[pd.Series]) -> Any:
         return pd.concat(parts, ignore_index=True)
     # Files may disagree on a column's type, as CSV and Parquet do. Text serves for all.
     keys = [raw_key(part) for part in parts]
-    codes, labels = pd.factorize(np.array([t for key in keys for t in key.text], dtype=object))
+    # Most labels recur in every file, so text is cleaned only once it has been merged.
+    spelled = [key.labels if key.labels.inferred_type == "string" else key.text for key in keys]
+    codes, labels = pd.factorize(
+        np.concatenate([np.asarray(s, dtype=object) for s in spelled]), use_na_sentinel=False
+    )
+    merged, labels = pd.factorize(np.array([text_of(label) for label in labels], dtype=object))
+    codes = merged[codes]
     starts = np.cumsum([0, *(key.size for key in keys)])
     codes = codes.astype(np.int32)
     rows = [codes[start:][key.codes] for start, key in zip(starts, keys, strict=False)]

@@ -27,6 +27,13 @@ def _points(ax: Any, x: np.ndarray, y: np.ndarray, color: str) -> None:
     )
 
 
+def _line(ax: Any, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    """Broken where the periods pause for long, as between seasons, since nothing is known there."""
+    steps = np.diff(x).astype(np.float64)
+    gaps = 1 + np.flatnonzero(steps > max(5 * np.median(steps), 0.05 * steps.sum()))
+    ax.plot(np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan), color=BLUE, **style)
+
+
 def pit_over_time(result: Any, *, ax: Any = None) -> Any:
     """Each period's score PIT. Stretches near 1 are overconfident, and near 0 underconfident.
 
@@ -76,7 +83,7 @@ def difference_over_time(result: Any, *, span: float = 0.75, ax: Any = None) -> 
         ax.axhline(mean, color=ORANGE, linewidth=1.4, label=label)
     if finite.sum() >= 4:
         smooth = trend(difference, times=x, span=span)
-        ax.plot(x, smooth, color=BLUE, linewidth=2, label="trend")
+        _line(ax, x, smooth, linewidth=2, label="trend")
     if infinite.any():
         edge = np.where(difference[infinite] > 0, 0.97, 0.03)
         transform = ax.get_xaxis_transform()
@@ -111,7 +118,7 @@ def fluctuation_path(
     ax.axhspan(-bound, bound, color=BAND, linewidth=0, label=f"{100 * level:g}% critical values")
     ax.axhline(0, color=GREY, linestyle="--", linewidth=1)
     label = f"window of {test.window}, {pvalue}"
-    ax.plot(x[first : first + len(test.path)], test.path, color=BLUE, linewidth=1.6, label=label)
+    _line(ax, x[first : first + len(test.path)], test.path, linewidth=1.6, label=label)
     reach = 1.15 * max(bound, float(test.statistic))
     ax.set(xlim=(x[0], x[-1]), ylim=(-reach, reach), ylabel="Standardised rolling difference")
     legend_above(ax)

@@ -20,11 +20,15 @@ def overview(result: Any, *, figure: Any = None) -> Any:
     series_of(result)
     if figure is None:
         figure = require("matplotlib.pyplot", "plot").figure(figsize=SIZE, layout="constrained")
-    (top_left, top_right), (low_left, low_right) = figure.subplots(2, 2, width_ratios=(1, 1.35))
+    grid: dict[str, Any] = {"width_ratios": (1, 1.35)}
+    if figure.get_constrained_layout():
+        grid |= {"hspace": 0.07, "wspace": 0.04}
+    (top_left, top_right), (low_left, low_right) = figure.subplots(2, 2, gridspec_kw=grid)
     pit_histogram(result, ax=top_left)
     pit_over_time(result, ax=top_right)
     ecdf_difference(result, ax=low_left)
     difference_over_time(result, ax=low_right)
+    figure.align_ylabels()
     if hasattr(result, "verdict"):
         gbt, entropy = (
             f"p = {test.pvalue:.3f}" if test.pvalue >= 1e-3 else "p < 0.001"

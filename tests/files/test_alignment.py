@@ -213,10 +213,17 @@ def test_unknown_column_is_named(option):
         align(*long_tables(), **{option: "typo"})
 
 
+def test_column_with_two_parts():
+    for layout in ({"member": "value", "value": "value"}, {"joint": "time"}):
+        with pytest.raises(ValueError, match="two parts"):
+            align(*long_tables(), **layout)
+
+
 def test_select():
     tables = long_tables()
     assert_is_the_problem(align(*tables, select={"time": "2024-01-01.."}), slice(2, None))
     assert_is_the_problem(align(*tables, select={"time": DATES[:2]}), slice(2))
+    assert_is_the_problem(align(*tables, select={"time": "2023..2024-01"}), slice(4))
     aligned = align(*tables, select={"member": "2..4,11", "variable": ["NA"]})
     np.testing.assert_array_equal(aligned.forecast, MEMBERS[:, [1, 2, 3, 10], 1:2])
     with pytest.raises(ValueError, match=r"no label 'Bern'.*'01', 'NA'"):

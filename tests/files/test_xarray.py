@@ -135,6 +135,7 @@ def test_arviz_chains_follow_one_another(inference_data, tmp_path):
     np.testing.assert_array_equal(thinned.forecast, MEMBERS[:, [0, 3, 5, 8]])
 
 
+@pytest.mark.skipif(not hasattr(xr, "DataTree"), reason="needs xarray 2024.10")
 def test_data_tree_with_labels_that_are_no_times():
     schools = {"school": list("fedcba")}
     draws = {

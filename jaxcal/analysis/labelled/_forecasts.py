@@ -122,6 +122,11 @@ def from_table(table: Table, time: str, observed: Collection[str], layout: Layou
     else:
         sets = _member_columns(table, free, observed, layout)
     used = [name for columns in sets.values() for name in columns]
+    if twice := [name for name in used if name in (time, *members)]:
+        raise ValueError(
+            f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of --time, "
+            "--member and --value."
+        )
     numbers = dict(zip(used, table.numbers(used), strict=True))
     blocks = {title: np.stack([numbers[n] for n in sets[title]], axis=1) for title in sets}
     # Rows without a value may lack a time too, as do the notes below a table.

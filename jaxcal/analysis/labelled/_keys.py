@@ -107,7 +107,7 @@ def raw_key(column: Any) -> Key:
             "a row of its own, or leave the column out with --ignore."
         ) from None
     if isinstance(labels, pd.CategoricalIndex):
-        labels = pd.Index(labels.tolist())
+        labels = pd.Index(labels.tolist()) if labels.hasnans else labels.categories[labels.codes]
     elif isinstance(labels, pd.MultiIndex):
         labels = labels.to_flat_index()
     return Key(_narrow(codes, len(labels)), pd.Index(labels))

@@ -1,5 +1,6 @@
 """Keeping the rows that `select` asks for."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -41,7 +42,7 @@ def _within(key: Key, text: str, where: str, dates: str | None) -> np.ndarray:
         if low:
             inside[known] &= labels >= _bound(low, labels, dates)
         if high or not is_range:
-            inside[known] &= labels <= _bound(high or low, labels, dates)
+            inside[known] &= labels <= _bound(high or low, labels, dates, end=True)
     except (ValueError, TypeError, IndexError):
         inside[:] = False
     if not inside.any():
@@ -52,7 +53,10 @@ def _within(key: Key, text: str, where: str, dates: str | None) -> np.ndarray:
     return inside
 
 
-def _bound(text: str, labels: pd.Index, dates: str | None) -> Any:
+def _bound(text: str, labels: pd.Index, dates: str | None, end: bool = False) -> Any:
+    if labels.dtype.kind == "M" and re.fullmatch(r"[12]\d{3}(-\d\d){0,2}", text):
+        period = pd.Period(text)  # A year, month or day, all of which is meant.
+        return (period.end_time if end else period.start_time).floor("s")
     if labels.dtype.kind == "m":
         return pd.Timedelta(text.replace("d", "D"))
     bound = time_key(raw_key(pd.Series([text])), "", dates).labels[0]

@@ -54,7 +54,11 @@ class Table:
     def rows(self, keep: np.ndarray) -> "Table":
         if keep.all():
             return self
-        return replace(self, columns={name: column[keep] for name, column in self.columns.items()})
+        # Through the bare arrays, or each column would get an index of its own.
+        columns = {
+            n: pd.Series(c.array[keep], name=c.name, copy=False) for n, c in self.columns.items()
+        }
+        return replace(self, columns=columns)
 
     def without(self, dropped: Iterable[str | None]) -> "Table":
         gone = set(dropped)
@@ -99,7 +103,7 @@ def as_table(data: Any, source: str) -> Table:
     titles = {text_of(title) for title in data.columns}
     for level, title in enumerate(data.index.names):
         if title is None or text_of(title) not in titles:
-            labelled.append((title, data.index.get_level_values(level).to_series()))
+            labelled.append((title, pd.Series(data.index.get_level_values(level))))
     named = [(text_of(title), column) for title, column in labelled if not names.is_unnamed(title)]
     unnamed = [column for title, column in labelled if names.is_unnamed(title)]
     # Row names matter only as times, and dates are likelier to be those than row numbers are.
