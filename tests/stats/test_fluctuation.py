@@ -5,7 +5,8 @@ from jaxcal.stats import fluctuation_test, hac_t_test
 from jaxcal.stats._slepian import moving_sum_critical_value, moving_sum_pvalue
 from tests.stats.processes import ar1, assert_rate, assert_size
 
-# Two-sided values for windows of 10% to 90% of the sample: Giacomini and Rossi (2010), Table I.
+# Two-sided values for windows of 10% to 90% of the sample: Giacomini and Rossi (2010), Table I,
+# as several public implementations of the test reproduce it.
 PUBLISHED = {
     0.05: [3.393, 3.179, 3.012, 2.890, 2.779, 2.634, 2.560, 2.433, 2.248],
     0.10: [3.170, 2.948, 2.766, 2.626, 2.500, 2.356, 2.252, 2.130, 1.950],
@@ -14,8 +15,8 @@ PUBLISHED = {
 
 @pytest.mark.parametrize("level", PUBLISHED)
 def test_published_critical_values(level):
-    # The table was simulated on a grid of unstated size. Its level is held to a tenth of ours,
-    # plus the error of a simulation of 10,000 paths.
+    # The table comes from a simulation. Allow a tenth of the level for its grid, and the
+    # Monte Carlo error of 10,000 paths.
     for tenths, value in enumerate(PUBLISHED[level], 1):
         (pvalue,) = moving_sum_pvalue(np.array([value]), 50 * tenths, 500)
         assert_rate(pvalue, 10_000, 0.9 * level, 1.1 * level)

@@ -143,7 +143,7 @@ def _standardise(
     if correction is not None:
         points[..., 0] = correction(place, error, error_sd) / unit
     shift = points[..., 0] / (count + 1)
-    sd = np.sqrt(scatter / (count + 1) + count * shift**2)
+    sd = np.hypot(np.sqrt(scatter / (count + 1)), np.sqrt(count) * shift)
     points -= shift[..., None]
     points *= ratio(np.ones_like(sd), sd)[..., None]
     return points, error, error_sd
