@@ -16,6 +16,7 @@ from jaxcal.series._period import Plan
 
 _NOTABLE_SHIFT = 0.5
 _FEW_PERIODS = 20
+_FEW_UNTIED = 60
 # A PIT on a grid of n steps gives Knüppel's statistic a noncentrality near this times T / n².
 _GRID_NONCENTRALITY = 10
 _DOMINANT_SHARE = 0.9
@@ -63,6 +64,17 @@ def _paper_estimator(problem: Problem, plan: Plan, tied: np.ndarray) -> Iterator
         yield (
             f'{share:.0%} of the members are tied with the observation, which estimator="{name}" '
             f"counts as below it, so it rejects calibrated forecasts too often. {_POOLED_REMEDY}"
+        )
+
+
+def _mostly_tied(problem: Problem, tied: np.ndarray) -> Iterator[str]:
+    # In a tiny ensemble ties say little, and the score differences are hardly skewed.
+    untied = int(np.sum(tied <= max(problem.members / 4, 2)))
+    if untied < min(_FEW_UNTIED, 0.7 * problem.periods):
+        yield (
+            f"In all but {untied} periods the observation ties with many members, as with data "
+            "that are mostly zero. The score differences are then skewed, so the entropy test, and "
+            "with it the verdict, can reject calibrated forecasts too often. Rely on the GBT test."
         )
 
 
@@ -152,6 +164,8 @@ def cautions(problem: Problem, plan: Plan, tied: np.ndarray) -> Iterator[str]:
         )
     if plan.estimator in ("split", "single"):
         yield from _paper_estimator(problem, plan, tied)
+    else:
+        yield from _mostly_tied(problem, tied)
     if problem.ensemble is not None:
         yield from dependent_members(problem, plan)
         yield from shared_ensemble(problem)
