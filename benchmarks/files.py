@@ -3,16 +3,20 @@
     python benchmarks/files.py [--grow weeks|locations] [--folder FOLDER]
 
 Writes synthetic hub files (55 weeks, 53 locations, 4 horizons, 100 samples, 23 quantiles), and
-runs the command on each size in a process of its own. Start-up would flatter the ratios, so they
-are also given net of a run on a tiny hub. Exits with 1 if a plain ratio exceeds 12. POSIX only.
+runs the command on each size in a process of its own. Imports and compilation would flatter the
+ratios, so each process runs a tiny hub first, and the net figures leave that out. Exits with 1 if a
+ratio exceeds 12. POSIX only.
 """
 
 import argparse
-import os
-import subprocess
+import contextlib
+import io
+import multiprocessing
+import resource
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,17 +48,26 @@ def write_hub(folder: Path, weeks: int, locations: int) -> None:
     pd.DataFrame({"value": rng.poisson(200, len(rows))}, rows).to_csv(folder / "target.csv")
 
 
-def measure(folder: Path) -> np.ndarray:
-    """Seconds on the clock, CPU seconds, and peak resident megabytes."""
-    command = [sys.executable, "-m", "jaxcal", "test", "forecasts", "target.csv", "--quiet"]
+def run_command(folder: Path) -> np.ndarray:
+    """Seconds taken, and the process's peak resident megabytes so far."""
     start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"jaxcal test failed in {folder}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return np.array([time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes])
+    from jaxcal import cli
+
+    arguments = ["test", str(folder / "forecasts"), str(folder / "target.csv"), "--quiet"]
+    with contextlib.redirect_stdout(io.StringIO()):
+        if cli.main(arguments):
+            raise RuntimeError(f"jaxcal test failed on {folder}")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return np.array(
+        [time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e6]
+    )
+
+
+def measure(tiny: Path, folder: Path) -> list[float]:
+    """Seconds and megabytes with start-up, then without."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        (startup, base), (seconds, peak) = process.map(run_command, (tiny, folder))
+    return [startup + seconds, peak, seconds, peak - base]
 
 
 def main() -> int:
@@ -68,11 +81,10 @@ def main() -> int:
         folders = [Path(args.folder or scratch) / f"{w}x{n}" for w, n in sizes]
         for folder, size in zip(folders, sizes, strict=True):
             write_hub(folder, *size)
-        tiny, small, large = figures = [measure(folder) for folder in folders]
-    rows = {f"{w} weeks, {n} locations": row for (w, n), row in zip(sizes, figures, strict=True)}
-    rows |= {"ratio": large / small, "ratio net of the first": (large - tiny) / (small - tiny)}
-    print(f"{'':<26}{'seconds':>9}{'CPU s':>9}{'peak MB':>9}")
-    for name, row in rows.items():
+        small, large = (np.array(measure(folders[0], folder)) for folder in folders[1:])
+    names = [*(f"{w} weeks, {n} locations" for w, n in sizes[1:]), "ratio"]
+    print(f"{'':<26}{'seconds':>9}{'peak MB':>9}{'net s':>9}{'net MB':>9}")
+    for name, row in zip(names, (small, large, large / small), strict=True):
         print(f"{name:<26}" + "".join(f"{value:9.1f}" for value in row))
     return int((large / small).max() > TARGET)
 
