@@ -119,7 +119,9 @@ def dependent_members(problem: Problem, plan: Plan) -> Iterator[str]:
             f"The members are autocorrelated, as MCMC draws are: {problem.members} of them are "
             f"worth about {problem.members / time:.0f} independent ones. Over {problem.periods} "
             f'periods that biases estimator="{plan.estimator}" towards rejection. Use more draws, '
-            f'thin them to one in {math.ceil(time)} or fewer, or pass estimator="split".'
+            f'thin them to one in {math.ceil(time)} or fewer, or pass estimator="split". '
+            "If they are independent members that were merely stored in order, keep "
+            '"pooled", which ignores the order.'
         )
 
 
