@@ -1,6 +1,6 @@
 """The shortcut against the literal route: speed and memory on the baseline table, and agreement.
 
-    python benchmarks/power.py [speed] [memory] [agreement]
+    python benchmarks/power.py [memory] [speed] [agreement]
 
 Times are CPU seconds over all threads, so other load on the machine matters little.
 """
@@ -68,7 +68,7 @@ def memory() -> bool:
         "shortcut, 200,000 replications": small | {"replications": 200_000},
         "literal, d = 50, J = 10,000": small
         | PAPER_ENSEMBLE
-        | {"dimensions": 50, "replications": 1},
+        | {"dimensions": 50, "periods": SAMPLE_PERIODS, "replications": 1},
     }
     peaks = []
     for label, options in cases.items():
@@ -100,6 +100,7 @@ def agreement() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, memory, agreement)}
-    outcomes = [parts[name]() for name in sys.argv[1:] or parts]
+    # Memory comes first, because a child process inherits its parent's peak.
+    parts = {part.__name__: part for part in (memory, speed, agreement)}
+    outcomes = [parts[name]() for name in sorted(sys.argv[1:] or parts, key=list(parts).index)]
     sys.exit(not all(outcomes))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special, stats
+from scipy import special
 
 from jaxcal.power._families import Elliptical
 
@@ -61,8 +61,10 @@ def estimate_laws(
 
     The sample doubles until all are worth `wanted_draws`, or until it reaches its ceiling.
     """
+    from scipy.stats import qmc  # Slow to import, and the literal route does without.
+
     streams = np.random.default_rng(seed).spawn(_SCRAMBLINGS)
-    engines = [stats.qmc.Sobol(dimension + 3, bits=_SOBOL_BITS, seed=rng) for rng in streams]
+    engines = [qmc.Sobol(dimension + 3, bits=_SOBOL_BITS, seed=rng) for rng in streams]
     most_chunks = min(_MOST_POINTS, _MOST_COORDINATES // dimension) // (_SCRAMBLINGS * _CHUNK)
     chunks: list[np.ndarray] = []
     while True:
@@ -102,7 +104,9 @@ def _points(uniforms: np.ndarray, base: Elliptical, dimension: int) -> np.ndarra
 
 def _worth(sample: np.ndarray, mean_matters: bool) -> float:
     """How many independent draws would pin the moments under test as well as `sample` does."""
-    centred_pit = stats.rankdata(sample).reshape(sample.shape) / sample.size - 0.5
+    _, places, counts = np.unique(sample, return_inverse=True, return_counts=True)
+    midranks = (counts.cumsum() - counts / 2)[places].reshape(sample.shape)
+    centred_pit = midranks / sample.size - 0.5
     moments = [special.eval_legendre(order, 2 * centred_pit) for order in range(1, 5)]
     if mean_matters:
         moments.append(sample.astype(float))

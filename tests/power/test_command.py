@@ -53,7 +53,7 @@ def in_this_process(config, *options):
     return output.read_bytes()
 
 
-def start_two(start, folder, first_options, second_options):
+def start_two(start, folder, options):
     # Gloo, which links CPU processes, listens at the host name's address.
     try:
         local = ipaddress.ip_address(socket.gethostbyname(socket.gethostname())).is_loopback
@@ -66,7 +66,7 @@ def start_two(start, folder, first_options, second_options):
         shared = ("--coordinator", f"127.0.0.1:{free.getsockname()[1]}", "--processes", "2")
     return [
         start(folder / f"process{number}.csv", *options, *shared, "--process-id", str(number))
-        for number, options in enumerate([first_options, second_options])
+        for number in range(2)
     ]
 
 
@@ -76,15 +76,16 @@ def test_four_devices_give_the_same_file(config, start, tmp_path):
 
 
 def test_two_processes_give_the_same_file(config, start, tmp_path):
-    for process in start_two(start, tmp_path, SHORTCUT, SHORTCUT):
+    for process in start_two(start, tmp_path, SHORTCUT):
         finish(process)
     assert (tmp_path / "process0.csv").read_bytes() == in_this_process(config, *SHORTCUT)
     assert not (tmp_path / "process1.csv").exists()
 
 
-def test_processes_with_different_configs_both_stop(start, tmp_path):
-    for process in start_two(start, tmp_path, SHORTCUT, LITERAL):
-        assert "different configs" in finish(process, code=2)
+def test_a_process_with_another_config_stops(config, capsys, monkeypatch):
+    monkeypatch.setattr("jaxcal.power._devices.from_first_process", lambda _: '{"seed": 2}')
+    assert main(["power", str(config), "--output", str(config.with_suffix(".csv"))]) == 2
+    assert "different configs" in capsys.readouterr().err
 
 
 def test_a_killed_study_resumes_to_the_same_file(config, start, tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxcal.power._config import read_study
-from tests.power.studies import CONFIGS, NORMAL, SMALL_TOML, study
+from tests.power.studies import CONFIGS, NORMAL, ROOT, SMALL_TOML, study
 
 GARCH = {"family": "garch", "omega": 0.05, "alpha": 0.1, "beta": 0.85}
 VAR = {"family": "var", "persistence": 0.5}
@@ -171,3 +171,15 @@ def test_any_damage_to_a_file_gives_a_study_or_names_the_file(tmp_path, edits):
     path = tmp_path / "damaged.toml"
     path.write_bytes(data)
     assert_study_or_clear_error(path, re.escape(str(path)))
+
+
+def test_the_manuals_config_and_the_shipped_ones_are_valid(tmp_path):
+    manual = (ROOT / "docs" / "power.md").read_text(encoding="utf-8")
+    (tmp_path / "manual.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
+    paths = [
+        tmp_path / "manual.toml",
+        CONFIGS / "small_ensembles.toml",
+        CONFIGS / "hac_kernels.toml",
+    ]
+    studies = [read_study(path, {}) for path in paths]
+    assert [sum(len(s.cells(job)) for job in s.jobs()) for s in studies] == [24, 144, 162]

@@ -29,18 +29,27 @@ def informed(key, information, members, dimension, horizon):
     return information["signal"] + jax.random.normal(key, (members, dimension))
 
 
-def test_own_functions_give_the_power_of_a_t_test_and_guard_the_checkpoint(tmp_path):
+def test_own_functions_give_the_power_of_a_t_test():
     options = {"members": 4, "reductions": {"first": lambda x: x[0]}, "tests": "first_entropy"}
-    checkpoint = tmp_path / "counts.json"
-    result = power.run(study(shifted(0.3), informed, **options), checkpoint=checkpoint)
+    result = power.run(study(shifted(0.3), informed, **options))
     # The difference is normal, with mean 0.3 and variance 1 + 1/4.
     statistic, critical = stats.nct(49, 0.3 * (50 / 1.25) ** 0.5), stats.norm.isf(0.025)
     (row,) = result.rows
     assert row.rate == pytest.approx(statistic.sf(critical), abs=4 * row.stderr)
     assert row.stderr == pytest.approx((row.rate * (1 - row.rate) / 1000) ** 0.5)
-    assert power.run(study(shifted(0.3), informed, **options), checkpoint=checkpoint) == result
+
+
+def test_a_checkpoint_notices_a_change_in_own_functions(tmp_path):
+    shift = 0.0
+
+    def truth(key, periods, dimension, horizon):
+        return shift + jax.random.normal(key, (periods, dimension)), None
+
+    result = power.run(study(truth), checkpoint=tmp_path / "counts.json")
+    assert power.run(study(truth), checkpoint=tmp_path / "counts.json") == result
+    shift = 0.1
     with pytest.raises(ValueError, match="other functions"):
-        power.run(study(shifted(0.4), informed, **options), checkpoint=checkpoint)
+        power.run(study(truth), checkpoint=tmp_path / "counts.json")
 
 
 @pytest.mark.parametrize(
