@@ -19,6 +19,11 @@ def numeric(x: ArrayLike, name: str) -> Any:
     if not isinstance(x, jax.Array):
         if isinstance(x, list | tuple) and is_traced(x):
             return jnp.asarray(x)
+        if hasattr(x, "logpdf"):
+            raise ValueError(
+                f"{name} is a SciPy distribution, which JAX cannot run. Use one from "
+                "jaxcal.distributions, or pass draws of shape (periods, members, variables)."
+            )
         try:
             if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x)):
                 x = np.ma.stack(x)

@@ -2,8 +2,10 @@
 
 import functools
 import os
+import re
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -17,6 +19,10 @@ _WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 _ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 _compiling = threading.Lock()
+# A user's function may hold a batched LAPACK call, which waits for XLA's thread pool from inside
+# it. With one on every thread of the pool, none is left to do the work and the process hangs.
+_using_lapack = threading.Lock()
+_BATCHED_LAPACK = re.compile(r"@lapack_.*tensor<\d+x\d+x\d+x")
 
 
 def cores() -> int:
@@ -48,18 +54,22 @@ def _compiled(
     device: Any,
     wide: bool,
     one_core: bool,
-) -> Any:
+) -> tuple[Any, AbstractContextManager[Any]]:
+    """The program, and a context to run it in."""
     tree, leaves = signature
     sharding = jax.sharding.SingleDeviceSharding(device)
     shapes = tree.unflatten(jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in leaves)
-    options = _WIDE_VECTORS | (_ONE_CORE if one_core else {}) if device.platform == "cpu" else {}
     with float64(wide):
         lowered = jax.jit(function, static_argnums=0).lower(static, *shapes)
+        if device.platform != "cpu":
+            return lowered.compile(), nullcontext()
+        alone = _BATCHED_LAPACK.search(lowered.as_text()) is not None
+        turn = _using_lapack if alone else nullcontext()
         try:
-            return lowered.compile(options)
+            return lowered.compile(_WIDE_VECTORS | (_ONE_CORE if one_core else {})), turn
         except jax.errors.JaxRuntimeError:
             # The options only tune, and a later XLA may not know them.
-            return lowered.compile()
+            return lowered.compile(), turn
 
 
 def call(
@@ -75,7 +85,7 @@ def call(
     leaves, tree = jax.tree.flatten(arguments)
     signature = tree, tuple((x.shape, x.dtype) for x in leaves)
     with _compiling:
-        program = _compiled(function, static, signature, device, wide, one_core)
-    with float64(wide):
+        program, turn = _compiled(function, static, signature, device, wide, one_core)
+    with turn, float64(wide):
         leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
         return np.asarray(program(*tree.unflatten(leaves)))

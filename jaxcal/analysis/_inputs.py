@@ -84,7 +84,7 @@ def _check_periods(count: int, reason: str = "") -> None:
     if count < MIN_PERIODS:
         raise ValueError(
             f"There are too few periods{reason}: {count}. The tests need at least {MIN_PERIODS}, "
-            "and about 50 to be reliable. Periods go on the first axis of obs."
+            "and about 50 to be reliable. Give a longer series."
         )
 
 

@@ -15,7 +15,7 @@ from jaxcal.analysis._devices import call, cores, local_devices
 from jaxcal.analysis._problem import Problem, density_at, padded, take
 from jaxcal.analysis._staging import Staging
 from jaxcal.reductions._base import reference_and_draws
-from jaxcal.reductions._distance import ENERGY, KERNEL, UNSCALED_ENERGY
+from jaxcal.reductions._distance import ENERGY, KERNEL, RAGGED_ENERGY, UNSCALED_ENERGY
 from jaxcal.series._period import CalibrationSeries, Plan
 from jaxcal.series._plan import Task
 from jaxcal.series._series import series_of_periods
@@ -156,27 +156,32 @@ def stream_series(problem: Problem, task: Task, progress: bool) -> tuple[Calibra
     """The series in float64, and in each period the number of members tied with the observation."""
     full = 0 if task.plan.estimator == "exact" else problem.members
     counts = np.full(problem.periods, full) if problem.counts is None else problem.counts
+    sizes, plan = counts, task.plan  # of the ensembles that reach the device
+    if problem.counts is not None and plan == Plan(ENERGY, "pooled", 0, standardize=False):
+        task = task._replace(plan=dataclasses.replace(plan, reduction=RAGGED_ENERGY))
+        sizes = np.full_like(counts, task.members.shape[1])
     out = np.empty((_TIED + 1, problem.periods))
     with progress_bar(problem.periods, "periods", show=progress) as bar:
-        for count in [full] if problem.counts is None else np.unique(counts).tolist():
-            periods = np.flatnonzero(counts == count)
+        for size in np.flatnonzero(np.bincount(sizes)).tolist():
+            periods = np.flatnonzero(sizes == size)
             hasty = task.plan.reduction in (ENERGY, KERNEL)
-            wide = not (hasty and _starts_in_float32(problem, count))
-            doubtful = _Pass(problem, task, count, wide, hasty).run(periods, out, bar.update)
+            wide = not (hasty and _starts_in_float32(problem, size))
+            doubtful = _Pass(problem, task, size, wide, hasty).run(periods, out, bar.update)
             if hasty and len(doubtful):
                 bar.total += len(doubtful)
-                _Pass(problem, task, count, wide=True, hasty=False).run(doubtful, out, bar.update)
+                _Pass(problem, task, size, wide=True, hasty=False).run(doubtful, out, bar.update)
     series = CalibrationSeries(*out[:_TIED])
-    return _on_grid(series, task, counts), out[_TIED]
+    return series if plan.estimator == "exact" else _on_grid(series, plan, sizes, counts), out[
+        _TIED
+    ]
 
 
-def _on_grid(series: CalibrationSeries, task: Task, counts: np.ndarray) -> CalibrationSeries:
-    """PITs are ratios of counts; this takes the device's rounding out of them."""
-    plan = task.plan
-    if plan.estimator == "exact":
-        return series
-    places = counts + 1 if plan.estimator == "pooled" else compared_members(plan, counts)
-    lower, upper = (np.round(x * places) / places for x in (series.pit_lower, series.pit_upper))
+def _on_grid(series: CalibrationSeries, plan: Plan, sizes: Any, counts: Any) -> CalibrationSeries:
+    """PITs are ratios of counts: this takes out the device's rounding, and absent members."""
+    seen, real = (
+        n + 1 if plan.estimator == "pooled" else compared_members(plan, n) for n in (sizes, counts)
+    )
+    lower, upper = (np.round(x * seen) / real for x in (series.pit_lower, series.pit_upper))
     return series._replace(pit=(lower + upper) / 2, pit_lower=lower, pit_upper=upper)
 
 

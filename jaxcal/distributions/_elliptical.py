@@ -11,7 +11,8 @@ from jax.scipy import special
 
 from jaxcal._support.arrays import ArrayLike, is_traced
 from jaxcal.distributions._base import Distribution, covariance, parameter, place
-from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+from jaxcal.distributions._factors import Factors, factorise, transform
+from jaxcal.distributions._special import digamma_step, normal_score_size
 
 
 def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -28,7 +29,7 @@ class Elliptical(Distribution):
     def _variables(self) -> int:
         return self.mean.shape[-1]
 
-    def _factor(self) -> Array:
+    def _factors(self) -> Factors:
         raise NotImplementedError
 
     def _standard_log_density(self, squared: Array) -> Array:
@@ -40,24 +41,35 @@ class Elliptical(Distribution):
     def _distance_cdf(self, squared: Array) -> Array:
         raise NotImplementedError
 
-    def _whitened(self, points: Array) -> Array:
-        return transform(inverse_factor(self._factor()), points - self.mean[None])
+    def _normal_scores(self, residuals: Array, squared: Array) -> Array:
+        raise NotImplementedError
 
-    def _squared_distance(self, points: Array) -> Array:
-        return jnp.sum(jnp.square(self._whitened(points)), axis=-1)
+    def _whitened(self, points: Array, factors: Factors) -> tuple[Array, Array]:
+        """Whitened errors, and their squared lengths."""
+        errors = transform(factors.whitener, points - self.mean[None])
+        return errors, jnp.sum(jnp.square(errors), axis=-1)
 
     def _log_prob(self, points: Array) -> Array:
-        standard = self._standard_log_density(self._squared_distance(points))
-        return standard - half_log_determinant(self._factor())
+        factors = self._factors()
+        _, squared = self._whitened(points, factors)
+        return self._standard_log_density(squared) - factors.half_log_determinant
 
-    def _entropy(self) -> Array:
-        return self._standard_entropy() + half_log_determinant(self._factor())
+    def _log_score_law(self, obs: Array) -> tuple[Array, Array, Array]:
+        """The log score's PIT, its value and its expectation, all in closed form."""
+        factors = self._factors()
+        (squared,) = self._whitened(obs[None], factors)[1]
+        return (
+            self._distance_cdf(jax.lax.stop_gradient(squared)),
+            factors.half_log_determinant - self._standard_log_density(squared),
+            factors.half_log_determinant + self._standard_entropy(),
+        )
 
     def _conditional_normal_scores(self, points: Array) -> Array:
-        """Φ⁻¹ of each variable's CDF given all the others; for the normal, a scaled residual."""
-        whitener = inverse_factor(self._factor())
-        lengths = jnp.sqrt(jnp.sum(jnp.square(whitener), axis=0))
-        return transform(whitener.T, self._whitened(points)) / lengths[None]
+        """Φ⁻¹ of each variable's CDF given all the others, up to its sign."""
+        factors = self._factors()
+        errors, squared = self._whitened(points, factors)
+        lengths = jnp.sqrt(jnp.sum(jnp.square(factors.whitener), axis=0))
+        return self._normal_scores(transform(factors.whitener.T, errors) / lengths[None], squared)
 
 
 class Normal(Elliptical):
@@ -75,12 +87,12 @@ class Normal(Elliptical):
         self.cov = covariance(cov, "cov", self._variables)
         self._check_batch()
 
-    def _factor(self) -> Array:
-        return cholesky(self.cov)
+    def _factors(self) -> Factors:
+        return factorise(self.cov)
 
     def _sample(self, key: Array, draws: int) -> Array:
         noise = standard_normal(key, (draws, self._variables), self.cov.dtype)
-        return self.mean[None] + transform(self._factor(), noise)
+        return self.mean[None] + transform(self._factors().root, noise)
 
     def _standard_log_density(self, squared: Array) -> Array:
         return -(squared + self._variables * math.log(2 * math.pi)) / 2
@@ -90,6 +102,9 @@ class Normal(Elliptical):
 
     def _distance_cdf(self, squared: Array) -> Array:
         return special.gammainc(self._variables / 2, squared / 2)
+
+    def _normal_scores(self, residuals: Array, squared: Array) -> Array:
+        return residuals
 
     def _marginal_cdfs(self, points: Array) -> Array:
         return special.ndtr((points - self.mean[None]) / jnp.sqrt(jnp.diagonal(self.cov))[None])
@@ -113,8 +128,8 @@ class StudentT(Elliptical):
             raise ValueError(f"df is not positive{place(wrong)}. Give degrees of freedom above 0.")
         self._check_batch()
 
-    def _factor(self) -> Array:
-        return cholesky(self.scale)
+    def _factors(self) -> Factors:
+        return factorise(self.scale)
 
     def _sample(self, key: Array, draws: int) -> Array:
         normal_key, gamma_key = jax.random.split(key)
@@ -122,7 +137,7 @@ class StudentT(Elliptical):
         half_df = self.df.astype(jnp.float32) / 2
         log_gamma = jax.random.loggamma(gamma_key, half_df, (draws, 1), jnp.float32)
         stretch = jnp.sqrt(self.df / 2) * jnp.exp(-log_gamma.astype(noise.dtype) / 2)
-        return self.mean[None] + stretch * transform(self._factor(), noise)
+        return self.mean[None] + stretch * transform(self._factors().root, noise)
 
     def _log_normaliser(self) -> Array:
         half_d = self._variables / 2
@@ -137,25 +152,14 @@ class StudentT(Elliptical):
 
     def _standard_entropy(self) -> Array:
         half_total = (self.df + self._variables) / 2
-        mean_log = _digamma_step(self.df / 2, self._variables / 2)
+        mean_log = digamma_step(self.df / 2, self._variables / 2)
         return half_total * mean_log - self._log_normaliser()
 
     def _distance_cdf(self, squared: Array) -> Array:
         return special.betainc(self._variables / 2, self.df / 2, squared / (squared + self.df))
 
-    def _conditional_normal_scores(self, points: Array) -> Array:
-        residuals = jnp.square(super()._conditional_normal_scores(points))
-        total = self.df + self._squared_distance(points)[:, None]
-        # Given the others, a variable is t with df + d − 1 degrees of freedom. Only the size of
-        # its normal score is needed, and the lower tail keeps that accurate.
-        rest = jnp.clip(1 - residuals / total, 0, 1)
-        tail = special.betainc((self.df + self._variables - 1) / 2, 0.5, rest) / 2
-        return special.ndtri(jnp.maximum(tail, jnp.finfo(tail.dtype).tiny))
-
-
-def _digamma_step(start: Array, step: float) -> Array:
-    """ψ(start + step) − ψ(start), by the asymptotic series where subtraction would cancel."""
-    end = start + step
-    series = jnp.log1p(step / start) + step / (2 * start * end)
-    series += (start**-2 - end**-2) / 12 - (start**-4 - end**-4) / 120
-    return jnp.where(start > 50, series, special.digamma(end) - special.digamma(start))
+    def _normal_scores(self, residuals: Array, squared: Array) -> Array:
+        # Given the others, a variable is t with df + d − 1 degrees of freedom.
+        share = jnp.square(residuals) / (self.df + squared[:, None])
+        share = jnp.minimum(share, 1 - jnp.finfo(share.dtype).eps)
+        return normal_score_size(-jnp.log1p(-share), self.df + self._variables - 1)

@@ -1,51 +1,82 @@
 """Cholesky factors of covariance matrices, and their inverses."""
 
+import functools
+from typing import Any, NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 # For many small matrices, written-out arithmetic is far faster than a LAPACK call for each.
 _MAX_UNROLLED = 4
 
-
-def _matrix(entries: dict[tuple[int, int], Array], size: int) -> Array:
-    zero = jnp.zeros_like(entries[0, 0])
-    rows = [jnp.stack([entries.get((i, j), zero) for j in range(size)], -1) for i in range(size)]
-    return jnp.stack(rows, -2)
+_product = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
-def cholesky(cov: Array) -> Array:
-    """Lower triangular L with L Lᵀ = cov; NaN if cov is not positive definite."""
+class Factors(NamedTuple):
+    """Lower triangular `root` with root rootᵀ = cov, and its inverse, which whitens errors."""
+
+    root: Array
+    whitener: Array
+
+    @property
+    def half_log_determinant(self) -> Array:
+        return jnp.sum(jnp.log(jnp.diagonal(self.root, axis1=-2, axis2=-1)), axis=-1)
+
+
+def _unrolled(cov: Array) -> Factors:
     size = cov.shape[-1]
-    if size > _MAX_UNROLLED:
-        return jnp.linalg.cholesky(cov)
-    entries: dict[tuple[int, int], Array] = {}
+    zero = jnp.zeros_like(cov[..., 0, 0])
+    root, inverse = ([[zero] * size for _ in range(size)] for _ in range(2))
     for i in range(size):
         for j in range(i + 1):
             rest = (cov[..., i, j] + cov[..., j, i]) / 2
-            rest -= sum(entries[i, k] * entries[j, k] for k in range(j))
-            entries[i, j] = jnp.sqrt(rest) if i == j else rest / entries[j, j]
-    return _matrix(entries, size)
-
-
-def inverse_factor(factor: Array) -> Array:
-    """The inverse of a lower triangular matrix: it whitens errors."""
-    size = factor.shape[-1]
-    if size > _MAX_UNROLLED:
-        identity = jnp.broadcast_to(jnp.eye(size, dtype=factor.dtype), factor.shape)
-        return lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
-    entries: dict[tuple[int, int], Array] = {}
-    for i in range(size):
-        entries[i, i] = 1 / factor[..., i, i]
+            rest -= sum(root[i][k] * root[j][k] for k in range(j))
+            root[i][j] = jnp.sqrt(rest) if i == j else rest / root[j][j]
+        inverse[i][i] = 1 / root[i][i]
         for j in range(i):
-            entries[i, j] = -entries[i, i] * sum(
-                factor[..., i, k] * entries[k, j] for k in range(j, i)
-            )
-    return _matrix(entries, size)
+            inverse[i][j] = -inverse[i][i] * sum(root[i][k] * inverse[k][j] for k in range(j, i))
+    return Factors(*(jnp.stack([jnp.stack(row, -1) for row in x], -2) for x in (root, inverse)))
 
 
-def half_log_determinant(factor: Array) -> Array:
-    """Half the log determinant of L Lᵀ."""
-    return jnp.sum(jnp.log(jnp.diagonal(factor, axis1=-2, axis2=-1)), axis=-1)
+def _by_library(cov: Array) -> Factors:
+    root = jnp.linalg.cholesky(cov)
+    identity = jnp.broadcast_to(jnp.eye(cov.shape[-1], dtype=cov.dtype), cov.shape)
+    return Factors(root, lax.linalg.triangular_solve(root, identity, left_side=True, lower=True))
+
+
+@custom_vmap
+def _stacked(cov: Array) -> Factors:
+    # A batched LAPACK call waits for XLA's thread pool from inside it, and two at once can hang
+    # the process. So a CPU takes the matrices one at a time, those of an enclosing vmap too.
+    one_by_one = functools.partial(lax.map, _by_library)
+    flat = cov.reshape(-1, *cov.shape[-2:])
+    factors = lax.platform_dependent(flat, cpu=one_by_one, default=_by_library)
+    return Factors(*(x.reshape(cov.shape) for x in factors))
+
+
+@_stacked.def_vmap
+def _one_more_axis(size: int, batched: Any, cov: Array) -> tuple[Factors, Any]:
+    return _stacked(cov), jax.tree.map(lambda _: True, Factors(cov, cov))
+
+
+@jax.custom_jvp
+def _large(cov: Array) -> Factors:
+    return _stacked(cov)
+
+
+@_large.defjvp
+def _derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Factors, Factors]:
+    root, whitener = factors = _large(*primals)
+    change = _product(_product(whitener, tangents[0]), whitener.mT)
+    change = (jnp.tril(change + change.mT, -1) + jnp.tril(jnp.triu(change))) / 2
+    return factors, Factors(_product(root, change), -_product(change, whitener))
+
+
+def factorise(cov: Array) -> Factors:
+    """The factors of `cov` (..., d, d); NaN where it is not positive definite."""
+    return _unrolled(cov) if cov.shape[-1] <= _MAX_UNROLLED else _large(cov)
 
 
 def transform(matrix: Array, points: Array) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 from jaxcal._support.arrays import ArrayLike, is_traced
 from jaxcal.distributions._base import Distribution, covariance, parameter, place
 from jaxcal.distributions._elliptical import standard_normal
-from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+from jaxcal.distributions._factors import factorise, transform
 from jaxcal.kernels import map_batches, mixture_log_density
 
 _VALUES_AT_ONCE = 2**20
@@ -57,18 +57,18 @@ class NormalMixture(Distribution):
         )
         chosen = jnp.searchsorted(bounds[:-1], levels, side="right")
         noise = standard_normal(normal_key, (draws, self._variables), self.covs.dtype)
-        factors = cholesky(self.covs)
+        roots = factorise(self.covs).root
         return map_batches(
-            lambda x: self.means[x[0]] + transform(factors[x[0]], x[1]),
+            lambda x: self.means[x[0]] + transform(roots[x[0]], x[1]),
             (chosen, noise),
             _VALUES_AT_ONCE // self._variables**2,
         )
 
     def _log_prob(self, points: Array) -> Array:
-        factors = cholesky(self.covs)
+        factors = factorise(self.covs)
         unused = self.weights == 0
         shares = jnp.where(unused, 1, self.weights / jnp.sum(self.weights))
-        offsets = jnp.where(unused, -jnp.inf, jnp.log(shares)) - half_log_determinant(factors)
+        offsets = jnp.where(unused, -jnp.inf, jnp.log(shares)) - factors.half_log_determinant
         offsets -= self._variables * math.log(2 * math.pi) / 2
         points = points.astype(jnp.promote_types(points.dtype, offsets.dtype))
-        return mixture_log_density(points, (self.means, inverse_factor(factors), offsets))
+        return mixture_log_density(points, (self.means, factors.whitener, offsets))

@@ -53,9 +53,8 @@ def run_one(aligned: Aligned, **options: Any) -> CalibrationResult:
     try:
         result = calibration_test(aligned.obs, aligned.forecast, **labels, **options)
     except ValueError as error:
-        # Labelled data have no axes to get wrong, and what was left out may be why little remains.
-        cause = str(error) if aligned.times is None else str(error).partition(" Periods go on")[0]
-        raise ValueError(" ".join([cause, *aligned.notes])) from error
+        # What was left out may be why little remains.
+        raise ValueError(" ".join([str(error), *aligned.notes])) from error
     return replace(result, notes=(*aligned.notes, *result.notes))
 
 

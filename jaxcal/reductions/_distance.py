@@ -45,6 +45,22 @@ def _energy(obs: Array, members: Array, estimator: str) -> Comparison:
     return Comparison(*(unit * x for x in _plain_energy(obs / unit, members / unit, estimator)))
 
 
+def _pooled_energy_of_those_present(obs: Array, members: Array, _: str) -> Comparison:
+    present = ~jnp.isnan(members).any(axis=1)
+    weights, count = present.astype(members.dtype), present.sum()
+    # Absent members take the observation's place, with weight zero.
+    points = jnp.where(present[:, None], members, obs[None])
+    unit = unit_of(jnp.stack([points.min(axis=0), points.max(axis=0)]))
+    points /= unit
+    within = unit * kernels.self_distance_sums(points, weights)
+    to_obs = unit * kernels.distance_sums(points, obs[None] / unit)
+    observed, spread = to_obs.sum() / count, jnp.sum(weights * within) / (count * (count - 1))
+    simulated = jnp.where(to_obs == 0, observed, (within + to_obs) / count)
+    return Comparison(
+        observed, jnp.where(present, simulated, jnp.nan), observed - spread / 2, spread / 2
+    )
+
+
 def _in_bandwidths(points: Array, reference: Array) -> Array:
     """Points in units of the root mean square distance of `reference` from its mean."""
     unit = unit_of(reference)
@@ -87,4 +103,8 @@ class _DistanceReduction(Reduction):
 ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_energy)
 # Saves a pass over the members, for a caller that notices overflow and underflow itself.
 UNSCALED_ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_plain_energy)
+# Ranks the observation among the members that are not NaN, so one program serves every size.
+RAGGED_ENERGY = _DistanceReduction(
+    "energy", _mean_distance, comparison=_pooled_energy_of_those_present
+)
 KERNEL = _DistanceReduction("kernel", _mean_kernel_distance, comparison=_kernel)

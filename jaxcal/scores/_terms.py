@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal import kernels
-from jaxcal.distributions._factors import cholesky, half_log_determinant, inverse_factor, transform
+from jaxcal.distributions._factors import factorise, transform
 from jaxcal.kernels import Profile
 
 # Members times variables of the periods that are worked on together.
@@ -99,7 +99,7 @@ def moment_scores(points: Array, reference: Array, ridge: float = 0.0) -> Array:
     if ridge:
         variances = jnp.diagonal(cov)
         cov += jnp.diag(jnp.where(variances == 0, 1, ridge * variances))
-    factor = cholesky(cov)
-    whitened = transform(inverse_factor(factor), (points - mean) / extent[None])
-    log_determinant = 2 * (half_log_determinant(factor) + jnp.sum(jnp.log(extent)))
+    factors = factorise(cov)
+    whitened = transform(factors.whitener, (points - mean) / extent[None])
+    log_determinant = 2 * (factors.half_log_determinant + jnp.sum(jnp.log(extent)))
     return log_determinant + jnp.sum(jnp.square(whitened), axis=1)

@@ -86,9 +86,8 @@ def period_series(
 ) -> tuple[CalibrationSeries, Array]:
     """One period's values, and the number of members tied with its observation."""
     if plan.estimator == "exact":
-        squared = density._squared_distance(obs[None])[0]
-        lower = upper = density._distance_cdf(lax.stop_gradient(squared)).astype(obs.dtype)
-        realized, expected = -density._log_prob(obs[None])[0], density._entropy()
+        lower, realized, expected = density._log_score_law(obs)
+        upper = lower
         tied = jnp.zeros_like(lower)
     else:
         if members is None:

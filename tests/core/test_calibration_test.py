@@ -195,16 +195,33 @@ def test_periods_spread_over_all_devices_with_the_same_result():
     assert json.loads(output) == [[0, 1, 2, 3], calibration_test(pool[:, 0], pool[:, 1:]).to_dict()]
 
 
-def test_omitted_members_and_periods():
+@pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
+@pytest.mark.parametrize("estimator", ["pooled", "split"])
+def test_omitted_members_and_periods(estimator):
     obs, members = changed(OBS, (4, 1), np.nan), changed(MEMBERS, np.s_[::2, 3, 0], np.nan)
     members[7, 1:] = np.nan
-    result = calibration_test(obs, members, nan_policy="omit", times=range(1000, 1200))
+    result = calibration_test(
+        obs, members, estimator=estimator, nan_policy="omit", times=range(1000, 1200)
+    )
     kept = np.delete(np.arange(200), [4, 7])
-    expected = [slow.energy_period(obs[t], members[t][~np.isnan(members[t, :, 0])]) for t in kept]
+    expected = [
+        slow.energy_period(obs[t], members[t][~np.isnan(members[t, :, 0])], estimator) for t in kept
+    ]
     slow.assert_series(result.series, np.transpose(expected), rtol=1e-12)
     assert result.times == tuple(str(1000 + t) for t in kept)
     notes = " ".join(result.notes)
     assert all(text in notes for text in ("period 1004", "period 1007", "19 to 20 members"))
+
+
+@pytest.mark.parametrize(("count", "variables"), [(40, 2), (130, 1), (40, 25)])
+def test_ragged_ensembles_of_counts_share_one_program(count, variables, compilations):
+    obs, members = (np.round(x) for x in slow.calibrated(30, count, variables))
+    sizes = count - np.arange(30)
+    members[np.arange(count) >= sizes[:, None]] = np.nan
+    result = calibration_test(obs, members, nan_policy="omit")
+    expected = [slow.energy_period(y, x[:n]) for y, x, n in zip(obs, members, sizes, strict=True)]
+    slow.assert_series(result.series, np.transpose(expected), rtol=1e-12)
+    assert len(compilations) == 1
 
 
 def test_an_omitted_member_does_not_count():

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -150,6 +153,17 @@ def test_gradient_through_reparameterised_draws(reduction, x64):
     check_grads(difference, (np.array([0.1, -0.2]), 0.7), order=1, modes=["rev"], eps=1e-6)
 
 
+def test_gradient_through_a_large_factorisation(x64):
+    obs, covs = parameters(3, 6)
+
+    @jax.jit
+    def total(covs):
+        forecast = Normal(np.zeros(6), covs)
+        return scores.log_score(obs, forecast).sum() + forecast.sample(KEY, 2).sum()
+
+    check_grads(total, (covs,), order=1, eps=1e-6)
+
+
 def test_gradient_of_a_mixtures_density(x64):
     means, covs = parameters(5, 2)
 
@@ -158,6 +172,22 @@ def test_gradient_of_a_mixtures_density(x64):
         return scores.log_score(np.ones((3, 2)), NormalMixture(means, spread * covs, weights))
 
     check_grads(score, (means, 0.7, np.arange(1.0, 6)), order=1, modes=["rev"], eps=1e-6)
+
+
+MANY_FACTORISATIONS = """
+import jax, jaxcal, numpy as np
+covs = np.eye(20) * np.linspace(1, 2, 5000)[:, None, None]
+obs = np.random.default_rng(0).normal(size=(5000, 20))
+forecast = jaxcal.distributions.Normal(np.zeros(20), covs)
+jaxcal.calibration_test(obs, forecast, "log")
+jaxcal.calibration_series(obs, forecast, "dovern_manner", key=jax.random.key(0), draws=9).pit.item(0)
+own = lambda x, f: x @ jax.numpy.linalg.cholesky(f.cov) @ x
+jaxcal.calibration_test(obs, forecast, own, key=jax.random.key(0), draws=2)
+"""
+
+
+def test_blocks_that_factorise_matrices_do_not_deadlock():
+    assert subprocess.run([sys.executable, "-c", MANY_FACTORISATIONS], timeout=240).returncode == 0
 
 
 def series_of(forecast, *args, **options):

@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from jaxcal import calibration_series, scores
+from jaxcal._support.precision import float64
 from jaxcal.distributions import Normal, StudentT
 from jaxcal.reductions import NAMES
 from tests.core import slow
@@ -116,6 +117,18 @@ def test_dovern_manner_matches_the_conditional_laws(df, x64):
     forecast = StudentT(df, np.zeros(3), COV) if df else Normal(np.zeros(3), COV)
     series = calibration_series(obs, forecast, "dovern_manner", key=jax.random.key(0), draws=9)
     np.testing.assert_allclose(series.realized, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("df", [0.7, 3.0, 30.0, 1000.0])
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float32, 2e-3), (np.float64, 1e-7)])
+def test_normal_scores_of_a_t_from_centre_to_far_tail(df, dtype, rtol):
+    obs = np.array([0.01, 0.3, 1, 3, 9])
+    with float64(dtype is np.float64):
+        forecast = StudentT(dtype(df), np.zeros(1, dtype), np.eye(1, dtype=dtype))
+        series = calibration_series(
+            obs[:, None].astype(dtype), forecast, "dovern_manner", key=jax.random.key(0), draws=2
+        )
+    np.testing.assert_allclose(series.realized, stats.norm.isf(stats.t.sf(obs, df)) ** 2, rtol=rtol)
 
 
 def test_average_rank_of_a_normal_is_the_average_pit():
