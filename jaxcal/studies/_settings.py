@@ -18,7 +18,7 @@ from jaxcal.studies._macro._quarters import parse_quarter
 # The shortest sample that every kernel of the tests accepts.
 FEWEST_PERIODS = 12
 
-_SHARED_KEYS = ("study", "seed", "estimator", "kernel", "lags")
+_SHARED_KEYS = ("study", "seed", "estimator", "standardize", "kernel", "lags")
 _MACRO_KEYS = ("first", "last", "horizons", "models", "burn_in", "draws", "thin")
 _FINANCE_KEYS = ("first", "last", "symbols", "window", "refit_every")
 
@@ -28,6 +28,7 @@ class Testing:
     """How forecasts are tested. Stored forecasts do not depend on it."""
 
     estimator: str
+    standardize: bool
     kernel: str
     lags: int | None
 
@@ -71,6 +72,7 @@ def read_settings(
     seed = table.integer("seed", 1, maximum=2**31 - 1)
     testing = Testing(
         table.text("estimator", "split" if is_macro else "pooled", choices=("pooled", "split")),
+        table.boolean("standardize", False),
         table.text("kernel", "qs", choices=("qs", "bartlett", "ewc")),
         table.integer("lags", None),
     )

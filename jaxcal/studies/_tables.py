@@ -13,7 +13,7 @@ _MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 _SUFFIXES = (".csv", ".xlsx", ".parquet", ".tsv")
 _TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
-_DATE_FORMATS = ("%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y")
+_DATE_FORMATS = ("%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%b-%d-%Y")
 _PLAUSIBLE_YEARS = (1700, 2200)
 
 
@@ -68,7 +68,7 @@ class Cells:
 
     def dates(self, column: int) -> np.ndarray:
         """Days, in the one format that fits the whole column."""
-        cells = [re.sub("[/.]", "-", _TIME_OF_DAY.sub("", c)) for c in self.text(column)]
+        cells = [re.sub("[/., ]+", "-", _TIME_OF_DAY.sub("", c)) for c in self.text(column)]
         readings = [
             self._pandas.to_datetime(cells, format=pattern, errors="coerce")
             for pattern in _DATE_FORMATS

@@ -5,10 +5,11 @@ import pandas as pd
 
 from jaxcal.datasets import us_macro
 
-# The same origins and lengths as the bundled series give, so that one compilation serves both.
+# The sample lengths of the bundled series and of the first real vintages: one compilation for all.
 QUICK_MACRO = {
     "study": "macro",
-    "last": "1976Q3",
+    "first": "1971Q1",
+    "last": "1976Q4",
     "horizons": [0, 2],
     "burn_in": 50,
     "draws": 200,

@@ -91,7 +91,7 @@ def test_a_late_release_is_bridged_by_a_longer_forecast(tmp_path):
 
 def test_horizons_meet_their_targets(result):
     now, later = (result.forecasts["constant", horizon] for horizon in (0, 2))
-    assert (now.times[0], later.times[0], later.times[-1]) == ("1970Q4", "1971Q2", "1976Q3")
+    assert (now.times[0], later.times[0], later.times[-1]) == ("1971Q1", "1971Q3", "1976Q4")
     np.testing.assert_array_equal(later.obs, now.obs[2:])
     assert later.draws.shape == (22, 200, 3)
 
@@ -149,7 +149,7 @@ def test_real_outcomes_match_an_independent_derivation(real_data):
 
 def test_forecasts_track_bvarsv(real_data):
     """The reference has 2000 draws: 0.02 standard deviations of noise, and more as chains stick."""
-    changes = {"last": "1971Q3", "horizons": [0, 4], "burn_in": 300, "draws": 1000}
+    changes = {"first": "1965Q4", "last": "1971Q3", "burn_in": 300, "draws": 1000}
     settings = read_settings(QUICK_MACRO, changes)
     reference = pd.read_csv(ROOT / "tests" / "data" / "bvarsv_forecasts.csv")
     for (model, horizon), one in forecast(origins_of(real_data, settings), settings).items():

@@ -86,6 +86,7 @@ def test_bad_macro_files_are_refused(tmp_path, stem, spoil, message):
     [
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"},
         {"sep": "\t", "encoding": "utf-16", "date_format": "%m/%d/%Y"},
+        {"date_format": "%d %b %Y"},
         {"encoding": "utf-8-sig", "date_format": "%Y-%m-%d 00:00:00+01:00", "index": True},
     ],
 )
@@ -96,9 +97,18 @@ def test_returns_read_alike_however_they_are_saved(tmp_path, options):
         np.testing.assert_array_equal(ours, theirs)
 
 
+def test_symbols_choose_among_the_columns_of_a_wide_table():
+    wide = RETURNS.pivot(index="date", columns="symbol", values="return")
+    market = load_market(wide.assign(remarks="checked"), ("C", "A"))
+    np.testing.assert_array_equal(market.returns, wide[["C", "A"]][22:])
+    with pytest.raises(ValueError, match="no symbol 'D'"):
+        load_market(wide, ("D",))
+
+
 def test_lags_count_an_assets_own_days():
     market = load_market(RETURNS.drop(index=3 * 30), ())
     assert len(market.dates) == 40 - 22 - 1
+    assert market.notes == ("Days left out because a symbol lacks its return or a regressor: 1.",)
     after_holiday = market.regressors[30 - 22, :, 0]
     np.testing.assert_array_equal(after_holiday, RETURNS["realized"][[3 * 29, 91, 92]])
 
@@ -116,6 +126,7 @@ def test_squared_returns_stand_in_where_a_symbol_has_no_measure():
     [
         (RETURNS.assign(**{"return": 100 + RETURNS["return"]}), "From prices"),
         (RETURNS.assign(**{"return": "1.2%"}), "'1.2%' in column 'return', row 1"),
+        (RETURNS.assign(**{"return": np.nan}), "'A' has no returns"),
         (RETURNS.assign(realized=-1), "Give a variance"),
         (RETURNS.assign(rk=1), "'realized' and 'rk'"),
         (RETURNS.assign(date="01/02/2020"), "Day or month"),

@@ -51,7 +51,7 @@ class _Asset(NamedTuple):
 def load_market(data: Any, symbols: tuple[str, ...]) -> Market:
     """Read a folder, a file or a data frame. With no `symbols`, take all."""
     table = Cells(_source(data))
-    assets, notes = _assets(table)
+    assets, notes = _assets(table, symbols)
     for symbol in symbols:
         if symbol not in assets:
             raise ValueError(f"{table.name} has no symbol {symbol!r}. {suggestion(symbol, assets)}")
@@ -65,8 +65,9 @@ def load_market(data: Any, symbols: tuple[str, ...]) -> Market:
     prepared = [_with_regressors(assets[s], f"{table.name}: {s[:40]!r}") for s in symbols]
     dates = functools.reduce(np.intersect1d, (days for days, _ in prepared))
     values = np.stack([rows[np.searchsorted(days, dates)] for days, rows in prepared], axis=1)
-    if dropped := len(np.unique(np.concatenate([days for days, _ in prepared]))) - len(dates):
-        notes.append(f"{dropped} days that not every symbol has were left out.")
+    traded = np.concatenate([assets[s].dates[np.isfinite(assets[s].returns)] for s in symbols])
+    if len(dates) and (dropped := np.sum(np.setdiff1d(traded, dates) > dates[0])):
+        notes.append(f"Days left out because a symbol lacks its return or a regressor: {dropped}.")
     return Market(dates, values[..., 0], values[..., 1:], symbols, tuple(notes))
 
 
@@ -86,7 +87,7 @@ def _source(data: Any) -> Any:
     return data if numbered else data.reset_index(allow_duplicates=True)
 
 
-def _assets(table: Cells) -> tuple[dict[str, _Asset], list[str]]:
+def _assets(table: Cells, wanted: tuple[str, ...]) -> tuple[dict[str, _Asset], list[str]]:
     """Each symbol's rows from a long or a wide table, and notes on columns that went unused."""
     folded = [re.sub(r"[\W_]", "", title.lower()) for title in table.titles]
     columns = {}
@@ -104,6 +105,8 @@ def _assets(table: Cells) -> tuple[dict[str, _Asset], list[str]]:
 
     if "return" not in columns:
         others = [i for i in range(len(folded)) if i != columns["date"]]
+        if wanted and set(wanted) <= set(table.titles):
+            others = [i for i in others if table.titles[i] in wanted]
         names_given = [table.titles[i] for i in others]
         if "" in names_given or len(set(names_given)) < len(others):
             raise ValueError(f"{table.name} needs a name of its own for each column of returns.")
@@ -131,6 +134,10 @@ def _with_regressors(asset: _Asset, name: str) -> tuple[np.ndarray, np.ndarray]:
     dates, returns, realized = (part[np.argsort(asset.dates)] for part in asset)
     if len(twice := dates[1:][dates[1:] == dates[:-1]]):
         raise ValueError(f"{name} has two rows for {twice[0]}. Keep one.")
+    if np.isnan(returns).all():
+        raise ValueError(
+            f"{name} has no returns. Remove it, or list the other symbols in the config."
+        )
     if np.sum(returns < 0) <= _FEWEST_FALLS * np.isfinite(returns).sum():
         raise ValueError(
             f"{name} has hardly any negative values, so it holds no returns. "

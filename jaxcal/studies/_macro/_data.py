@@ -137,9 +137,10 @@ def _growth_by_vintage(path: Path, prefix: str) -> dict[int, Series]:
 
 def _quarterly_means(path: Path) -> Series:
     table = Cells(path)
-    if len(table.titles) != 2:
-        raise ValueError(f"{path} should have two columns, date and rate. {_WHERE_TO_GET}")
-    days, rates = table.dates(0), table.numbers(1)
+    titles = [title.upper().removeprefix("OBSERVATION_") for title in table.titles]
+    if titles.count("DATE") != 1 or titles.count("DTB3") != 1:
+        raise ValueError(f"{path} should have the columns DATE and DTB3. {_WHERE_TO_GET}")
+    days, rates = table.dates(titles.index("DATE")), table.numbers(titles.index("DTB3"))
     if len(np.unique(days)) < len(days):
         raise ValueError(f"{path} lists a day twice. Download the file again.")
     quarters = days.astype("datetime64[M]").astype(int) // 3 + 4 * 1970

@@ -140,6 +140,8 @@ def forecast(
 def _test(
     forecasts: Forecasts, reduction: str, settings: MacroSettings, horizon: int, progress: bool
 ) -> jaxcal.CalibrationResult:
+    options = asdict(settings.testing)
+    options["standardize"] &= reduction == "energy"  # The log score's tests ignore units anyway.
     # The log score needs fresh draws: each stored one sits under a component of its own.
     return jaxcal.calibration_test(
         forecasts.obs,
@@ -150,7 +152,7 @@ def _test(
         times=forecasts.times,
         variable_names=forecasts.variable_names,
         progress=progress,
-        **asdict(settings.testing),
+        **options,
     )
 
 
