@@ -28,7 +28,7 @@ def numeric(x: ArrayLike, name: str) -> Any:
             if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x)):
                 x = np.ma.stack(x)
             if np.ma.isMaskedArray(x):
-                x = x.astype(np.result_type(x.dtype, np.float32)).filled(np.nan)
+                x = np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)
             x = np.asarray(x)
             if x.dtype == object:
                 x = x.astype(float)

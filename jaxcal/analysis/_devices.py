@@ -14,7 +14,7 @@ import numpy as np
 from jaxcal._support.precision import float64
 
 # Only an outermost `jit` accepts options, so they are set here and not in the kernels.
-_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+_WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 # When each core has a block of its own, splitting a loop among cores only disturbs their caches.
 _ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
@@ -58,7 +58,7 @@ def _compiled(
     """The program, and a context to run it in."""
     tree, leaves = signature
     sharding = jax.sharding.SingleDeviceSharding(device)
-    shapes = tree.unflatten(jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in leaves)
+    shapes = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(*x, sharding=sharding) for x in leaves])
     with float64(wide):
         lowered = jax.jit(function, static_argnums=0).lower(static, *shapes)
         if device.platform != "cpu":
@@ -88,4 +88,4 @@ def call(
         program, turn = _compiled(function, static, signature, device, wide, one_core)
     with turn, float64(wide):
         leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
-        return np.asarray(program(*tree.unflatten(leaves)))
+        return np.asarray(program(*jax.tree.unflatten(tree, leaves)))

@@ -158,7 +158,7 @@ def check_inputs(
             "density can follow. Leave those out, or pass plain arrays."
         )
     if labelled.is_labelled(obs) or labelled.is_labelled(members):
-        aligned = labelled.to_arrays(obs, density if members is None else members)
+        aligned: Any = labelled.to_arrays(obs, density if members is None else members)
         obs, notes = aligned.obs, tuple(aligned.notes)
         members = None if members is None else aligned.forecast
         times = aligned.times if times is None else times

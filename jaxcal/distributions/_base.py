@@ -74,9 +74,10 @@ class Distribution:
         axes = [len(shape) for shape in self._batch_shapes()]
         varying = [x.reshape(-1, *x.shape[n:]) for x, n in zip(leaves, axes, strict=True) if n]
 
-        def rebuild(part: list[Any]) -> Self:
+        def rebuild(part: list[Any]) -> Any:
             rest = iter(part)
-            return tree.unflatten(next(rest) if n else x for x, n in zip(leaves, axes, strict=True))
+            merged = [next(rest) if n else x for x, n in zip(leaves, axes, strict=True)]
+            return jax.tree.unflatten(tree, merged)
 
         return varying, rebuild
 
@@ -87,7 +88,7 @@ class Distribution:
 
     def _on_device(self) -> Self:
         leaves, tree = jax.tree.flatten(self)
-        return tree.unflatten(as_floats(*leaves))
+        return jax.tree.unflatten(tree, as_floats(*leaves))
 
     def sample(self, key: Array, draws: int) -> Array:
         """Draw an ensemble of shape (*batch_shape, draws, d)."""

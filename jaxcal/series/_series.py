@@ -28,11 +28,13 @@ def series_of_periods(
 ) -> tuple[CalibrationSeries, Array]:
     """`period_series` for `obs` (T, d). Members of shape (J, d) are shared by all periods."""
     shared = members is not None and members.ndim == 2
-    varying, rebuild = density._by_period() if density else ([], lambda _: None)
+    varying, rebuild = density._by_period() if density else ([], None)
 
     def one_period(period: Any) -> tuple[CalibrationSeries, Array]:
         y, x, parameters, t = period
-        return period_series(plan, y, members if shared else x, rebuild(parameters), key, t)
+        return period_series(
+            plan, y, members if shared else x, rebuild and rebuild(parameters), key, t
+        )
 
     count = plan.draws if members is None else members.shape[-2]
     count += sum(math.prod(x.shape[1:]) for x in varying) // obs.shape[1]

@@ -180,9 +180,10 @@ covs = np.eye(20) * np.linspace(1, 2, 5000)[:, None, None]
 obs = np.random.default_rng(0).normal(size=(5000, 20))
 forecast = jaxcal.distributions.Normal(np.zeros(20), covs)
 jaxcal.calibration_test(obs, forecast, "log")
-jaxcal.calibration_series(obs, forecast, "dovern_manner", key=jax.random.key(0), draws=9).pit.item(0)
+key = jax.random.key(0)
+jaxcal.calibration_series(obs, forecast, "dovern_manner", key=key, draws=9).pit.item(0)
 own = lambda x, f: x @ jax.numpy.linalg.cholesky(f.cov) @ x
-jaxcal.calibration_test(obs, forecast, own, key=jax.random.key(0), draws=2)
+jaxcal.calibration_test(obs, forecast, own, key=key, draws=2)
 """
 
 

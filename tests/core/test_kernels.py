@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import export
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
@@ -104,7 +105,7 @@ def everything_with_a_product(obs, members):
 @pytest.mark.parametrize("variables", [3, 50])
 def test_export_asks_for_highest_precision_in_every_product(platform, variables):
     shapes = [jax.ShapeDtypeStruct(s, np.float32) for s in ((4, variables), (4, 6000, variables))]
-    exported = jax.export.export(jax.jit(everything_with_a_product), platforms=[platform])(*shapes)
+    exported = export.export(jax.jit(everything_with_a_product), platforms=[platform])(*shapes)
     products = re.findall(r"stablehlo\.(?:dot|convolution).*", exported.mlir_module())
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
