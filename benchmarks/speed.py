@@ -29,6 +29,8 @@ REGIMES = [
 ]
 # A peer that would take longer than this is timed on a part of the problem, and scaled up.
 PEER_SECONDS = 1.0
+# Calls shorter than this are repeated, as the first after a pause finds the caches cold.
+SHORT_SECONDS = 0.3
 PLAIN_JAX_BYTES = 2**31
 Timer = Callable[[], float]
 
@@ -39,9 +41,12 @@ def timer(function: Callable[[], object], scale: float = 1.0) -> Timer:
 
     def seconds() -> float:
         time.sleep(0.15)  # other libraries' threads spin for a while after their work
-        start = time.perf_counter()
-        function()
-        return (time.perf_counter() - start) * scale
+        times: list[float] = []
+        while sum(times) < SHORT_SECONDS:
+            start = time.perf_counter()
+            function()
+            times.append(time.perf_counter() - start)
+        return min(times) * scale
 
     return seconds
 

@@ -128,8 +128,8 @@ class _Pass:
         platform = devices[0].platform
         size = _block_size(self.task, self.count, platform, self.shared)
         blocks = [periods[start : start + size] for start in range(0, len(periods), size)]
-        workers = max(cores(), len(devices)) if platform == "cpu" else 2 * len(devices)
-        one_core = size > 1 or 2 * len(blocks) > workers
+        units = max(cores(), len(devices)) if platform == "cpu" else len(devices)
+        one_core = size > 1 or 2 * len(blocks) > units
 
         def work(number: int) -> np.ndarray:
             block = blocks[number]
@@ -139,7 +139,8 @@ class _Pass:
             return block[doubtful[: len(block)]]
 
         doubtful = []
-        pool = ThreadPoolExecutor(workers)
+        # One thread prepares a block while another waits for its own.
+        pool = ThreadPoolExecutor(2 * units)
         try:
             results = (pool.map if len(blocks) > 1 else map)(work, range(len(blocks)))
             for block, result in zip(blocks, results, strict=True):

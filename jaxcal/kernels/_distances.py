@@ -28,7 +28,7 @@ def on_cpu(points: Array, reference: Array | None, weights: Array, profile: Prof
     """Sums in pieces that fit a core's cache. Arrays have one leading axis, of periods."""
     periods, count, variables = points.shape
     if variables > MAX_UNROLLED:
-        blocking = Blocking(rows=128, columns=256 if reference is None else 512)
+        blocking = Blocking(256, 256)
     elif reference is None and count >= _SYMMETRIC_FROM:
         blocking = Blocking(400, 400, tiles=max(count // 8192 // periods, 1), strip=16)
     else:
