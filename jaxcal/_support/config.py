@@ -26,8 +26,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+Config = str | os.PathLike[str] | Mapping[str, Any]
 
-def read_toml(path: str | os.PathLike[str]) -> "Table":
+
+def read_config(config: Config, overrides: Mapping[str, Any]) -> "Table":
+    """The settings of a TOML file or a dict, with `overrides` in place of its top-level keys."""
+    if isinstance(config, Mapping):
+        return Table({**config, **overrides})
+    if not isinstance(config, str | os.PathLike):
+        raise ValueError(f"config is a {type(config).__name__}. Give a file's path or a dict.")
+    return Table({**_read_toml(config), **overrides}, source=str(Path(config)))
+
+
+def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Parse a settings file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
         with Path(path).open("rb") as file:
@@ -41,7 +52,7 @@ def read_toml(path: str | os.PathLike[str]) -> "Table":
         if len(line) > _MAX_LINE:
             raise ValueError(f"{path}: line {number} is over {_MAX_LINE} characters. Split it.")
     try:
-        return Table(tomllib.loads(text), source=str(path))
+        return tomllib.loads(text)
     except RecursionError:
         raise ValueError(f"{path} nests its values too deeply to be a config.") from None
     except ValueError as error:
@@ -144,9 +155,9 @@ class Table:
         """A nested table."""
         return self._one(key, default, self._table)
 
-    def tables(self, key: str, default: Any = _REQUIRED) -> tuple["Table", ...]:
+    def tables(self, key: str) -> tuple["Table", ...]:
         """An array of tables, written [[key]]. Errors count them from 1."""
-        return self._many(key, default, self._table)
+        return self._many(key, _REQUIRED, self._table)
 
     def _one(self, key: str, default: Any, check: Callable[..., Any], *limits: Any) -> Any:
         if key in self:

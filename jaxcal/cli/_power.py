@@ -1,13 +1,13 @@
 """`jaxcal power`: a Monte Carlo study from a TOML file."""
 
 import argparse
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
 from jaxcal._support.files import check_writable
 from jaxcal._support.warnings import CalibrationWarning
+from jaxcal.cli._output import check_csv_name, show
 
 _EPILOG = """\
 examples:
@@ -63,16 +63,12 @@ def run(args: argparse.Namespace) -> int:
         if args.checkpoint is None:
             checkpoint.unlink(missing_ok=True)
         table = result.to_latex() if args.format == "latex" else result.to_markdown()
-        encoding = sys.stdout.encoding or "utf-8"  # A design's name may be beyond the console.
-        print(table.encode(encoding, "replace").decode(encoding))
-        for message in result.warnings:
-            print(f"jaxcal: warning: {message}", file=sys.stderr)
+        show(table, result.warnings)
     return 0
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
-    if args.output.suffix.lower() != ".csv":
-        raise ValueError(f"--output must name a .csv file, but is {args.output}.")
+    check_csv_name(args.output)
     if args.max_periods is not None and args.periods_for_power is None:
         raise ValueError("--max-periods limits the search of --periods-for-power. Give both.")
     given = [value is not None for value in (args.coordinator, args.processes, args.process_id)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcal._support.files import check_writable, replacing
+from jaxcal.cli._output import check_csv_name, show
 
 _DESCRIPTION = """\
 Make the forecasts of a case study and test their calibration.
@@ -44,8 +45,7 @@ def _run(args: argparse.Namespace) -> int:
 
     output: Path = args.output
     check_writable(output)
-    if output.suffix.lower() != ".csv":
-        raise ValueError(f"The output is a CSV file, so let its name end in .csv: {output}")
+    check_csv_name(output)
     _refuse_other_table(output)
     checkpoint = output.with_suffix(".checkpoint")
     with warnings.catch_warnings(record=True) as caught:
@@ -53,9 +53,7 @@ def _run(args: argparse.Namespace) -> int:
             args.config, data=args.data, checkpoint=checkpoint, progress=not args.quiet
         )
     result.to_csv(output)
-    print(result)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"jaxcal: warning: {message}", file=sys.stderr)
+    show(str(result), (str(warning.message) for warning in caught))
     written = [output]
     if importlib.util.find_spec("matplotlib"):
         for name, figure in result.figures().items():

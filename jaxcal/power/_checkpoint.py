@@ -40,6 +40,7 @@ class Tally:
 class Checkpoint:
     """The tallies of a study by job. Without a path they are kept in memory only.
 
+    It also keeps the `warnings` that arose with the counts, since finished work is not repeated.
     Only the first process touches the file, so hosts need no shared file system.
     """
 
@@ -48,10 +49,11 @@ class Checkpoint:
         self._config = json.loads(json.dumps(config))
         self._saved_at = time.monotonic()
         self._tallies: dict[str, Tally] = {}
+        self.warnings: list[str] = []
         self._check_that_processes_agree()
         stored = _devices.from_first_process(self._read)
         if stored:
-            self._tallies = self._parse(stored)
+            self._tallies, self.warnings = self._parse(stored)
 
     def tally(self, job: str, cells: int) -> Tally:
         """The counts of `job` so far."""
@@ -71,7 +73,7 @@ class Checkpoint:
         jobs = {job: asdict(tally) for job, tally in self._tallies.items() if tally.done}
         if self._path is not None and jobs and _devices.is_first_process():
             content = {"format": _FORMAT, "version": _VERSION, "config": self._config, "jobs": jobs}
-            write_text(self._path, json.dumps(content) + "\n")
+            write_text(self._path, json.dumps(content | {"warnings": self.warnings}) + "\n")
         self._saved_at = time.monotonic()
 
     def refusal(self, reason: str) -> ValueError:
@@ -92,7 +94,7 @@ class Checkpoint:
         # A blank stands for an empty file, which is someone else's and not to be overwritten.
         return self._path.read_text(encoding="utf-8-sig", errors="replace") or " "
 
-    def _parse(self, text: str) -> dict[str, Tally]:
+    def _parse(self, text: str) -> tuple[dict[str, Tally], list[str]]:
         try:
             content = json.loads(text)
         except (ValueError, RecursionError):
@@ -104,12 +106,16 @@ class Checkpoint:
         try:
             config = dict(content["config"])
             tallies = {job: Tally(**counts) for job, counts in content["jobs"].items()}
-            intact = all(tally.is_consistent() for tally in tallies.values())
+            warnings = content["warnings"]
+            intact = isinstance(warnings, list) and all(isinstance(text, str) for text in warnings)
+            intact &= all(tally.is_consistent() for tally in tallies.values())
         except (KeyError, TypeError, ValueError, AttributeError):
             intact = False
         if not intact:
             raise self.refusal("is damaged")
         changed = [key for key in config | self._config if config.get(key) != self._config.get(key)]
+        if "scheme" in changed:
+            raise self.refusal("comes from a release of jaxcal that simulates in another way")
         if changed:
             raise self.refusal(f"comes from a different config (changed: {', '.join(changed)})")
-        return tallies
+        return tallies, warnings

@@ -2,12 +2,11 @@
 
 import functools
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.config import Table, read_toml
+from jaxcal._support.config import Config, Table, read_config
 from jaxcal.power._designs import Design, read_design
 from jaxcal.power._shortcut import obstacle
 from jaxcal.power._study import Study, Test
@@ -15,8 +14,6 @@ from jaxcal.reductions import NAMES, resolve
 from jaxcal.series._plan import ESTIMATORS
 from jaxcal.stats._arrays import MIN_PERIODS
 from jaxcal.stats._hac import KERNELS, Hac
-
-Config = str | os.PathLike[str] | Mapping[str, Any]
 
 MOST_PERIODS = 100_000
 _MOST_MEMBERS = 100_000
@@ -32,13 +29,7 @@ _KEYS = (
 
 def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
     """The study that `config` describes, with `overrides` in place of its top-level keys."""
-    if isinstance(config, Mapping):
-        given, default_name = Table(config), "study"
-    elif isinstance(config, str | os.PathLike):
-        given, default_name = read_toml(config), Path(config).stem
-    else:
-        raise ValueError(f"config is a {type(config).__name__}. Give a file's path or a dict.")
-    table = Table({"name": default_name, **given.values, **overrides}, source=given.source)
+    table = read_config(config, overrides)
     table.allow(*_KEYS)
     dimensions = table.integers("dimensions", minimum=1, maximum=_MOST_VARIABLES)
     horizons = table.integers("horizons", (1,), minimum=1, maximum=1_000)
@@ -47,7 +38,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
     if "estimators" in table and "members" not in table:
         raise table.error("estimators", "applies to ensembles. Give their size as members too.")
     study = Study(
-        name=table.text("name"),
+        name=table.text("name", Path(table.source).stem or "study"),
         seed=table.integer("seed"),
         replications=table.integer("replications", 5000, minimum=1, maximum=10**9),
         level=table.number("level", 0.05, above=0, below=1),

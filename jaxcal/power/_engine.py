@@ -11,12 +11,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxcal._support.config import Table
+from jaxcal._support.config import Config, Table
 from jaxcal._support.progress import progress_bar
 from jaxcal._support.warnings import CalibrationWarning
 from jaxcal.power import _devices
 from jaxcal.power._checkpoint import Checkpoint, Tally
-from jaxcal.power._config import Config, read_study
+from jaxcal.power._config import read_study
 from jaxcal.power._counting import count_verdicts
 from jaxcal.power._literal import Literal
 from jaxcal.power._result import PowerTable, Rate
@@ -70,7 +70,7 @@ class Engine:
             "batch_size", 0, minimum=1, maximum=100_000
         )
         self._progress = progress and _devices.is_first_process()
-        self._shortcut = Shortcut()
+        self._shortcut = Shortcut(checkpoint.warnings)
         self._failures = 0
         self._reasons: set[str] = set()
 
@@ -93,7 +93,7 @@ class Engine:
 
     def issue_warnings(self) -> tuple[str, ...]:
         """Warn the caller of the public function, and return the messages."""
-        messages = list(self._shortcut.warnings)
+        messages = list(dict.fromkeys(self._checkpoint.warnings))
         if self._failures:
             example = "".join(f" (for example: {reason})" for reason in sorted(self._reasons)[:1])
             messages.append(

@@ -5,17 +5,17 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
-from jaxcal._support.config import Table
+from jaxcal._support.config import Config, Table
 from jaxcal.power import _layout
 from jaxcal.power._checkpoint import Checkpoint
-from jaxcal.power._config import MOST_PERIODS, Config, read_study
+from jaxcal.power._config import MOST_PERIODS, read_study
 from jaxcal.power._engine import Engine
-from jaxcal.power._result import Rate, data_frame, write_csv
+from jaxcal.power._result import Rate, Tabular
 
 _FEWEST_PERIODS = 20
 _RUNGS_PER_DOUBLING = 3
@@ -52,7 +52,7 @@ class Requirement:
 
 
 @dataclass(frozen=True, repr=False)
-class Plan:
+class Plan(Tabular):
     """The result of `periods_needed`: a `Requirement` for each setting and test."""
 
     rows: tuple[Requirement, ...]
@@ -60,28 +60,9 @@ class Plan:
     max_periods: int
     warnings: tuple[str, ...] = ()
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row for each requirement, completely or not at all."""
-        write_csv(path, self.rows)
-
-    def to_pandas(self) -> Any:
-        """The CSV's rows and columns as a DataFrame."""
-        counts = ("periods", "periods_low", "periods_high", "members")
-        return data_frame(self.rows, dict.fromkeys(counts, "Int64"))
-
-    def to_markdown(self) -> str:
-        """A table with a row for each setting and a column for each test."""
-        return _layout.markdown(self._grid())
-
-    def to_latex(self) -> str:
-        """The same table as a `tabular`, for the booktabs package."""
-        return _layout.latex(self._grid())
-
-    def __repr__(self) -> str:
-        return self.to_markdown()
-
-    def _repr_markdown_(self) -> str:
-        return self.to_markdown()
+    _NULLABLE: ClassVar = dict.fromkeys(
+        ("periods", "periods_low", "periods_high", "members"), "Int64"
+    )
 
     def _grid(self) -> _layout.Grid:
         note = (
@@ -119,8 +100,7 @@ def periods_needed(
     stages = _stages(max_periods)
     study = read_study(config, {**overrides, "periods": [t for stage in stages for t in stage]})
     power = options.number("power", above=study.level, below=1)
-    store = Checkpoint(checkpoint, study.describe())
-    engine = Engine(store, batch_size, progress)
+    engine = Engine(Checkpoint(checkpoint, study.describe()), batch_size, progress)
     curves: dict[tuple[Any, ...], list[Rate]] = {}
     settled: set[tuple[Any, ...]] = set()
     for periods in stages:

@@ -1,14 +1,12 @@
 """The rejection rates of a study, and the forms in which they are written."""
 
-import csv
-import io
 import os
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxcal._support.extras import require
-from jaxcal._support.files import spreadsheet_text, write_text
+from jaxcal._support.rows import write_csv
 from jaxcal.power import _layout
 
 
@@ -37,24 +35,23 @@ class Rate:
     failed: int
 
 
-@dataclass(frozen=True, repr=False)
-class PowerTable:
-    """The result of `run`: a `Rate` for each cell, at the significance level `level`."""
+class Tabular(ABC):
+    """Dataclass rows, which can be written as they are or laid out as a table."""
 
-    rows: tuple[Rate, ...]
-    level: float
-    warnings: tuple[str, ...] = ()
+    rows: tuple[Any, ...]
+    # The pandas types of the columns that may hold None.
+    _NULLABLE: ClassVar[dict[str, Any]]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write one row for each cell, completely or not at all."""
-        write_csv(path, self.rows)
+        """Write the rows, completely or not at all."""
+        write_csv(path, [vars(row) for row in self.rows])
 
     def to_pandas(self) -> Any:
         """The CSV's rows and columns as a DataFrame."""
-        return data_frame(self.rows, {"rate": float, "stderr": float, "members": "Int64"})
+        return require("pandas", "io").DataFrame(map(asdict, self.rows)).astype(self._NULLABLE)
 
     def to_markdown(self) -> str:
-        """The paper's layout: a row for each setting, and a column for each length and test."""
+        """The paper's layout: a line for each setting, and a column for each test."""
         return _layout.markdown(self._grid())
 
     def to_latex(self) -> str:
@@ -67,6 +64,20 @@ class PowerTable:
     def _repr_markdown_(self) -> str:
         return self.to_markdown()
 
+    @abstractmethod
+    def _grid(self) -> _layout.Grid: ...
+
+
+@dataclass(frozen=True, repr=False)
+class PowerTable(Tabular):
+    """The result of `run`: a `Rate` for each cell, at the significance level `level`."""
+
+    rows: tuple[Rate, ...]
+    level: float
+    warnings: tuple[str, ...] = ()
+
+    _NULLABLE: ClassVar = {"rate": float, "stderr": float, "members": "Int64"}
+
     def _grid(self) -> _layout.Grid:
         note = (
             f"Rejection rates at level {self.level:g} ({_layout.common_settings(self.rows)}). "
@@ -78,23 +89,3 @@ class PowerTable:
             lambda row: "n/a" if row.rate is None else f"{row.rate:.2f}",
             note,
         )
-
-
-def write_csv(path: str | os.PathLike[str], rows: Sequence[Any]) -> None:
-    """Write dataclass rows as CSV, with None as an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(vars(rows[0]))
-    writer.writerows(map(_cell, vars(row).values()) for row in rows)
-    write_text(path, text.getvalue())
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return spreadsheet_text(value) if isinstance(value, str) else value
-
-
-def data_frame(rows: Sequence[Any], dtypes: dict[str, Any]) -> Any:
-    """Dataclass rows as a DataFrame; `dtypes` names the columns that may hold None."""
-    return require("pandas", "io").DataFrame(map(asdict, rows)).astype(dtypes)

@@ -86,8 +86,8 @@ _g = jax.jit(_Lookup.g, static_argnums=0)
 class Shortcut:
     """The route's steps. It keeps the laws, which designs with one forecast share."""
 
-    def __init__(self) -> None:
-        self.warnings: list[str] = []
+    def __init__(self, warnings: list[str]) -> None:
+        self._warnings = warnings
         self._laws: dict[Any, Law] = {}
 
     def batch_limit(self, job: Job) -> int:
@@ -119,7 +119,7 @@ class Shortcut:
             )
             for name, draws in zip(study.reductions, worth, strict=True):
                 if (error := (unit_draws / draws) ** 0.5) > _TOLERATED:
-                    self.warnings.append(
+                    self._warnings.append(
                         f"In design {job}, and others with its forecast, the shortcut's law of "
                         f"the {name} reduction may move a rate by {error:.1f} standard errors. "
                         "Give members to take the literal route, which has no such error."

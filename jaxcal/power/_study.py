@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcal._version import __version__
 from jaxcal.power._designs import Design, Model
+
+# Raise it when the same config would give other counts, beyond rounding: old counts could then no
+# longer be added to. The tests on the stored checkpoints notice such a change.
+_SCHEME = 1
 
 
 class Test(NamedTuple):
@@ -98,7 +101,7 @@ class Study:
             **{key: value for key, value in vars(self).items() if key not in skipped},
             "designs": [[d.name, _describe(d.truth), _describe(d.forecast)] for d in self.designs],
             "float64": jax.dtypes.canonicalize_dtype(float) == np.float64,
-            "jaxcal": __version__,
+            "scheme": _SCHEME,
         }
 
 

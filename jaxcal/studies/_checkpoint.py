@@ -14,6 +14,9 @@ from jaxcal._support.files import check_writable, replacing
 
 _FORMAT = "jaxcal study checkpoint"
 _VERSION = 1
+# Raise it when the same settings and data would give other forecasts, beyond rounding, or other
+# pieces. The tests on the stored checkpoints notice such a change.
+_SCHEME = 1
 
 Arrays = dict[str, np.ndarray]
 
@@ -32,7 +35,8 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self._folder = Path(folder)
-        self._header = json.loads(json.dumps({"format": _FORMAT, "version": _VERSION, **identity}))
+        header = {"format": _FORMAT, "version": _VERSION, "scheme": _SCHEME, **identity}
+        self._header = json.loads(json.dumps(header))
         if not self._folder.exists():
             check_writable(self._folder)
         elif not self._folder.is_dir():

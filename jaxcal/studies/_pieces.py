@@ -1,12 +1,12 @@
 """Computing the independent pieces of a study on all cores, with progress and checkpoints."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
 from jaxcal._support.progress import progress_bar
+from jaxcal.analysis._devices import cores
 from jaxcal.studies._checkpoint import Arrays, Checkpoint
 
 _STEPS = 1000
@@ -50,14 +50,10 @@ def compute_pieces(
 
     # One piece's loops are too small for XLA to spread over cores, but it releases the GIL.
     bar = progress_bar(_STEPS, "steps", show=progress, done=_STEPS * done // total)
-    with bar, ThreadPoolExecutor(_cores()) as pool:
+    with bar, ThreadPoolExecutor(cores()) as pool:
         try:
             for future in as_completed([pool.submit(finish, piece) for piece in waiting]):
                 future.result()
         finally:
             stop.set()
     return results
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,7 +1,5 @@
 """What a study gives back."""
 
-import csv
-import io
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +9,7 @@ import numpy as np
 
 from jaxcal import CalibrationResult
 from jaxcal._support.extras import require
-from jaxcal._support.files import spreadsheet_text, write_text
+from jaxcal._support.rows import write_csv
 from jaxcal.distributions import NormalMixture
 from jaxcal.studies._figures import draw_figures
 
@@ -57,13 +55,7 @@ class StudyResult:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the rows, completely or not at all."""
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(Row._fields)
-        for row in self.rows:
-            sample, pvalue = spreadsheet_text(row.sample), f"{row.pvalue:.6g}"
-            writer.writerow([row.model, sample, row.horizon, row.test, pvalue])
-        write_text(path, text.getvalue())
+        write_csv(path, [row._asdict() for row in self.rows])
 
     def to_pandas(self) -> Any:
         """The rows as a DataFrame."""

@@ -1,9 +1,9 @@
 """Running the study that a config describes."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
+from jaxcal._support.config import Config
 from jaxcal.studies._finance._study import run_finance
 from jaxcal.studies._macro._study import run_macro
 from jaxcal.studies._result import StudyResult
@@ -11,7 +11,7 @@ from jaxcal.studies._settings import MacroSettings, read_settings
 
 
 def run(
-    config: str | os.PathLike[str] | Mapping[str, Any],
+    config: Config,
     *,
     data: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,

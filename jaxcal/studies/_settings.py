@@ -1,7 +1,6 @@
 """Reading a study's config."""
 
 import datetime
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal import stats
-from jaxcal._support.config import Table, read_toml
+from jaxcal._support.config import Config, Table, read_config
 from jaxcal.studies._macro._chain import Chain
 from jaxcal.studies._macro._priors import MODELS
 from jaxcal.studies._macro._quarters import parse_quarter
@@ -59,12 +58,9 @@ class FinanceSettings:
     refit_every: int
 
 
-def read_settings(
-    config: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
-) -> MacroSettings | FinanceSettings:
+def read_settings(config: Config, overrides: Mapping[str, Any]) -> MacroSettings | FinanceSettings:
     """Checked settings from a TOML file or a dict of its keys."""
-    given = Table(config) if isinstance(config, Mapping) else read_toml(config)
-    table = Table({**given.values, **overrides}, source=given.source)
+    table = read_config(config, overrides)
     if "study" not in table:
         raise table.error("study", 'is missing. Add study = "macro" or study = "finance".')
     is_macro = table.text("study", choices=("macro", "finance")) == "macro"

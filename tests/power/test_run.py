@@ -15,6 +15,18 @@ from jaxcal.power._counting import DIFFERENCE, count_verdicts
 from tests.power.studies import CONFIGS, NORMAL, ROOT, study
 
 STORED = ROOT / "tests" / "data" / "formats" / "power_checkpoint_v1.json"
+FAMILIES = [
+    {"family": "t", "df": 5},
+    {"family": "garch", "omega": 0.05, "alpha": 0.1, "beta": 0.85},
+    {"family": "var", "persistence": 0.5, "high_variance": 4},
+]
+# The study behind power_checkpoint_v1_unfinished.json, which has half of each job.
+UNFINISHED = study(
+    designs=[{"name": m["family"], "truth": m | {"mean": 0.6}, "forecast": m} for m in FAMILIES],
+    tests=["energy_gbt", "energy_entropy"],
+    members=5,
+    replications=500,
+)
 
 
 def shifted(shift):
@@ -130,11 +142,21 @@ def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
 
 def test_the_stored_checkpoint_opens(tmp_path, monkeypatch):
     stored = json.loads(STORED.read_text())
-    monkeypatch.setattr("jaxcal.power._study.__version__", stored["config"]["jaxcal"])
     monkeypatch.setattr("jaxcal.power._engine.count_verdicts", None)
     rows = power.run(study(), checkpoint=shutil.copy(STORED, tmp_path)).rows
     (counts,) = stored["jobs"].values()
     assert [row.rate for row in rows] == [count / 1000 for count in counts["rejected"]]
+
+
+@pytest.mark.parametrize(
+    ("config", "name"), [(study(), STORED.name), (UNFINISHED, f"{STORED.stem}_unfinished.json")]
+)
+def test_stored_counts_are_those_of_this_release(tmp_path, config, name):
+    """If this fails, the simulation has changed, and old counts must be refused by `_SCHEME`."""
+    resumed = power.run(config, checkpoint=shutil.copy(STORED.with_name(name), tmp_path))
+    for old, new in zip(resumed.rows, power.run(config).rows, strict=True):
+        # Another processor may round a p-value across the level.
+        assert old.rate == pytest.approx(new.rate, abs=1.5 / new.replications)
 
 
 @pytest.mark.parametrize(
@@ -143,6 +165,8 @@ def test_the_stored_checkpoint_opens(tmp_path, monkeypatch):
         ('"seed": 1', '"seed": 2', r"different config \(changed: seed"),
         ("1.21", "1.22", r"different config \(changed: designs"),
         ('"version": 1', '"version": 2', "format version 2"),
+        ('"scheme": 1', '"scheme": 2', "simulates in another way"),
+        ('"warnings": []', '"warnings": [1]', "is damaged"),
         ('"done": 1000', '"done": 3', "is damaged"),
         ('"failed": [0, 0]', '"failed": "none"', "is damaged"),
         ("}}", "", "is damaged"),

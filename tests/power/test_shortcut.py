@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxcal import power
+from jaxcal import CalibrationWarning, power
 from jaxcal.power import _exact
 from jaxcal.power._config import read_study
 from jaxcal.power._families import Elliptical
 from jaxcal.power._law import Law, estimate_laws
-from jaxcal.power._shortcut import Shortcut
 from tests.power.studies import CONFIGS, ROOT, study
 
 POWER_STUDIES = ("baseline", "size_var", "size_t", "power_var")
@@ -77,11 +76,13 @@ def test_an_atom_of_g_gives_an_interval():
     np.testing.assert_allclose(upper, [0, 0.5, stats.norm.cdf(1), 1, np.nan], atol=1e-4)
 
 
-def test_a_law_that_stays_rough_is_reported(monkeypatch):
+def test_a_law_that_stays_rough_is_reported_also_after_resuming(monkeypatch, tmp_path):
+    # One chunk of points, and an error as large as with a million times the replications.
     monkeypatch.setattr("jaxcal.power._law._MOST_POINTS", 1)
-    checked, route = read_study(study(replications=10**9), {}), Shortcut()
-    route.prepare(checked, next(checked.jobs()))
-    assert "law of the log reduction may move a rate" in route.warnings[0]
+    monkeypatch.setattr("jaxcal.power._shortcut._ERROR_FACTOR", 800)
+    for _ in range(2):
+        with pytest.warns(CalibrationWarning, match="law of the log reduction may move a rate"):
+            assert len(power.run(study(), checkpoint=tmp_path / "counts.json").warnings) == 1
 
 
 def test_the_four_configs_cover_the_papers_cells(paper):

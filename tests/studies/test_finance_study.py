@@ -1,5 +1,6 @@
 """The finance study from its file to its p-values, and its checkpoints."""
 
+import io
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import pytest
 
 from jaxcal import studies
 from jaxcal.cli import main
-from jaxcal.studies._checkpoint import Checkpoint
 from jaxcal.studies._finance import _study
 from jaxcal.studies._finance._data import load_market
 from jaxcal.studies._settings import read_settings
@@ -85,6 +85,16 @@ def test_the_command_runs_the_shipped_config_on_a_users_returns(tmp_path, capsys
     assert "not a study's output" in capsys.readouterr().err
 
 
+def test_a_symbol_beyond_the_consoles_encoding_is_printed_escaped(tmp_path, monkeypatch):
+    write(tmp_path, {"returns": returns_table(150).replace("A", "日経")})
+    (tmp_path / "quick.toml").write_text('study = "finance"\nwindow = 100\nrefit_every = 50')
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", console)
+    monkeypatch.chdir(tmp_path)
+    assert main(["study", "quick.toml", "--data", ".", "--output", "out.csv"]) == 0
+    assert rb"\u65e5" in console.buffer.getvalue()
+
+
 def test_an_interrupted_run_continues_to_the_same_forecasts(tmp_path, monkeypatch, result):
     fit, calls = _study.forecast_days, []
 
@@ -95,7 +105,7 @@ def test_an_interrupted_run_continues_to_the_same_forecasts(tmp_path, monkeypatc
         return fit(*window)
 
     monkeypatch.setattr(_study, "forecast_days", fit_until_interrupted)
-    monkeypatch.setattr("jaxcal.studies._pieces._cores", lambda: 1)
+    monkeypatch.setattr("jaxcal.studies._pieces.cores", lambda: 1)
     with pytest.raises(KeyboardInterrupt):
         forecasts_of(returns_table(), tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["days-0.npz", "days-98.npz"]
@@ -129,6 +139,8 @@ def test_the_stored_checkpoint_opens(tmp_path, monkeypatch):
     fresh = forecasts_of(STORED_RETURNS, window=50)["schaake", 1]
     np.testing.assert_allclose(stored.draws, fresh.draws, atol=1e-4)
 
-    monkeypatch.setattr("jaxcal.studies._checkpoint._VERSION", 2)
-    with pytest.raises(ValueError, match="version"):
-        Checkpoint(tmp_path, {}).load("days-0")
+    for name in ("version", "scheme"):
+        with monkeypatch.context() as patch:
+            patch.setattr(f"jaxcal.studies._checkpoint._{name.upper()}", 2)
+            with pytest.raises(ValueError, match=rf"differs from this run in: {name}\."):
+                forecasts_of(STORED_RETURNS, tmp_path, window=50)

@@ -1,5 +1,6 @@
 """The macro study from its files to its p-values."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -137,6 +138,20 @@ def test_the_command_runs_on_the_bundled_series(tmp_path, capsys):
     assert table["pvalue"].between(0, 1).all()
     for name in ("pit", "difference"):
         assert (tmp_path / f"macro.{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_stored_checkpoint_opens_and_holds_this_releases_forecasts(tmp_path, monkeypatch):
+    changes = {"models": "constant", "horizons": 2, "burn_in": 0, "draws": 20}
+    settings = read_settings(QUICK_MACRO, changes)
+    fresh = forecast(origins_of(None), settings)["constant", 2]
+    sample = ROOT / "tests/data/formats/study_checkpoint_v1_macro.npz"
+    shutil.copy(sample, tmp_path / "constant-0.npz")
+    monkeypatch.setattr("jaxcal.studies._macro._study.predict", None)
+    stored = forecast(origins_of(None), settings, tmp_path)["constant", 2]
+    # Other random numbers would move a draw by more than 1.
+    np.testing.assert_allclose(stored.draws, fresh.draws, atol=0.01)
+    np.testing.assert_allclose(stored.mixture.means, fresh.mixture.means, atol=0.01)
+    np.testing.assert_allclose(stored.mixture.covs, fresh.mixture.covs, atol=0.01)
 
 
 def test_real_outcomes_match_an_independent_derivation(real_data):

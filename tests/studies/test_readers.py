@@ -31,6 +31,7 @@ def test_shipped_configs_state_the_defaults():
     ("config", "message"),
     [
         ({}, "study is missing"),
+        (None, "Give a file's path or a dict"),
         ({"study": "macro", "burnin": 5}, "Did you mean 'burn_in'"),
         ({"study": "macro", "window": 100}, "window is not a known key"),
         ({"study": "macro", "first": "1965Q5"}, "first must be a quarter"),

@@ -52,7 +52,7 @@ def load_origins(folder: str | os.PathLike[str] | None, first: int, last: int) -
     for name in ("ROUTPUTQvQd.xlsx", "PQvQd.xlsx", "DTB3.csv"):
         path = find_file(folder, "macro", Path(name).stem)
         if path is None:
-            raise ValueError(f"There is no folder {folder} with {name} in it. {_WHERE_TO_GET}")
+            raise ValueError(f"Cannot find {name} in the folder {folder}. {_WHERE_TO_GET}")
         paths.append(path)
     output, prices = _growth_by_vintage(paths[0], "ROUTPUT"), _growth_by_vintage(paths[1], "P")
     return _real_time(output, prices, _quarterly_means(paths[2]), first, last)
