@@ -60,6 +60,11 @@ class Detail(NamedTuple):
     failure: str
 
 
+def whole(grouped: GroupedResult) -> Any:
+    """What the command answers with: the groups or, if there are none, the one result."""
+    return grouped if grouped.by else grouped.groups[0].result
+
+
 def _figure(size: tuple[float, float]) -> Any:
     # Not through pyplot, which may look for a screen.
     return require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
@@ -82,7 +87,7 @@ def _image(figure: Any, description: str, caption: str) -> str:
 def _plots(result: Any) -> str:
     images = _image(figure_of(result), "Score PITs and score differences", _OVERVIEW)
     if np.isfinite(result.series.difference).all():
-        figure = _figure((SIZE[0], 2.8))
+        figure = _figure((SIZE[0], 3.0))
         plot.fluctuation_path(result, ax=figure.subplots())
         images += _image(figure, "Fluctuation test", _FLUCTUATION)
     return images
@@ -170,7 +175,7 @@ def _diagnosis(detail: Detail) -> str:
     if not findings:
         return f"<p>No specific fault was found.</p>{cautions}"
     rows = (
-        [escape(f.kind.replace("_", " ")), escape(pvalue_text(f.pvalue)), escape(f.message)]
+        [f.kind.replace("_", "&nbsp;"), escape(pvalue_text(f.pvalue)), escape(f.message)]
         for f in findings
     )
     return _table(["Finding", "p-value", "What it means"], rows, range(1, 2)) + cautions
@@ -194,13 +199,12 @@ def report(
         return "".join((*cautions, *notes))
 
     first: Any = next(group.result for group in grouped.groups if group.result)
-    whole = grouped if grouped.by else first
-    reading = whole.reading.replace("jaxcal.diagnose", "the diagnosis")
+    reading = whole(grouped).reading.replace("jaxcal.diagnose", "the diagnosis")
     parts = [
         "<h1>Calibration report</h1>",
         f'<p class="quiet">{escape(" against ".join(files))}</p>',
         f'<p class="verdict{" rejected" * bool(grouped.rejected)}">{escape(reading)}</p>',
-        remarks(whole),
+        remarks(whole(grouped)),
     ]
     if grouped.by:
         parts.append(_groups(grouped, details))

@@ -18,7 +18,7 @@ from jaxcal._support.extras import require
 from jaxcal._support.files import check_writable, replacing, write_text
 from jaxcal._support.warnings import CalibrationWarning
 from jaxcal.analysis._inputs import check_level
-from jaxcal.cli._test_report import Detail, figure_of, report
+from jaxcal.cli._test_report import Detail, figure_of, report, whole
 from jaxcal.io import GroupedResult, GroupResult, Layout
 from jaxcal.io._align import Groups, split
 from jaxcal.io._by_group import run_groups
@@ -32,17 +32,16 @@ _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _METHOD = ("reduction", "estimator", "standardize", "kernel", "lags", "prewhiten", "nan_policy")
 _KEYWORD = re.compile(
     r"\b(nan_policy|member_axis|estimator|reduction|kernel|lags|standardize|prewhiten)="
-    r"""["']?([\w-]+)["']?"""
+    r"""(?:["']([\w-]+)["']|(-?\d+)\b|True)"""
 )
 
 
-def as_options(message: str) -> str:
+def _as_options(message: str) -> str:
     """A message of the library, with its keyword arguments spelled as this command's options."""
-    message = message.partition(" (In Python, these options")[0].replace(
-        "jaxcal.diagnose", "--diagnose"
-    )
+    message = message.partition(" (In Python, these options")[0]
+    message = message.replace("jaxcal.diagnose", "--diagnose").replace("lags=None", "no --lags")
     return _KEYWORD.sub(
-        lambda m: f"--{m[1].replace('_', '-')}" + ("" if m[2] == "True" else f" {m[2]}"), message
+        lambda m: f"--{m[1].replace('_', '-')} {m[2] or m[3] or ''}".rstrip(), message
     )
 
 
@@ -54,20 +53,19 @@ def _messages() -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            raise ValueError(printable(as_options(str(error)))) from error
+            raise ValueError(printable(_as_options(str(error)))) from error
         finally:
             for text in dict.fromkeys(str(warning.message) for warning in caught):
-                print(f"jaxcal: warning: {printable(as_options(text))}", file=sys.stderr)
+                print(f"jaxcal: warning: {printable(_as_options(text))}", file=sys.stderr)
 
 
 def run(args: argparse.Namespace) -> int:
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # A label may not exist in the terminal's encoding.
+    # A label may not exist in the terminal's encoding.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with _messages():
         _check_options(args)
-        groups = read_groups(args)
+        groups = _read_groups(args)
         if args.plot and groups.by:
             raise ValueError(
                 f"--plot draws one test, and there are groups by {', '.join(groups.by)}. Keep one "
@@ -84,12 +82,11 @@ def run(args: argparse.Namespace) -> int:
         )
         details = _details(grouped, groups, args) if args.diagnose or args.report else []
         _write_files(grouped, details, groups.summary, args)
+    shown = details if args.diagnose else []
     if args.json:
-        print(
-            json.dumps(_json(grouped, details if args.diagnose else []), allow_nan=False, indent=2)
-        )
+        print(json.dumps(_json(grouped, shown), allow_nan=False, indent=2))
     else:
-        print(_text(grouped, details if args.diagnose else [], groups.summary))
+        print(_text(grouped, shown, groups.summary))
     return _REJECTED if args.fail_on_reject and grouped.rejected else 0
 
 
@@ -114,7 +111,7 @@ def _check_options(args: argparse.Namespace) -> None:
         require("matplotlib", "plot")
 
 
-def read_groups(args: argparse.Namespace) -> Groups:
+def _read_groups(args: argparse.Namespace) -> Groups:
     given = {field.name: getattr(args, field.name) for field in dataclasses.fields(Layout)}
     select: dict[str, list[str]] = {}
     for name, labels in args.select:
@@ -158,14 +155,14 @@ def _detail(group: GroupResult, groups: Groups, args: argparse.Namespace) -> Det
             progress=not args.quiet,
         )
     except ValueError as error:  # The tests stand without it.
-        return Detail(group, None, f"No diagnosis: {as_options(str(error))}")
+        return Detail(group, None, f"No diagnosis: {_as_options(str(error))}")
     return Detail(group, diagnosis, "")
 
 
 def _write_files(
     grouped: GroupedResult, details: list[Detail], summary: str, args: argparse.Namespace
 ) -> None:
-    result: Any = grouped if grouped.by else grouped.groups[0].result
+    result = whole(grouped)
     if args.output:
         grouped.to_csv(args.output)
     if args.save:
@@ -176,13 +173,12 @@ def _write_files(
     if args.report:
         files = [Path(name).resolve().name for name in (args.forecasts, args.observations) if name]
         write_text(
-            args.report, report(grouped, details, files, summary, args.standardize, as_options)
+            args.report, report(grouped, details, files, summary, args.standardize, _as_options)
         )
 
 
 def _json(grouped: GroupedResult, details: list[Detail]) -> dict[str, Any]:
-    result: Any = grouped if grouped.by else grouped.groups[0].result
-    document = result.to_dict()
+    document = whole(grouped).to_dict()
     for detail in details:
         entry = document["groups"][grouped.groups.index(detail.group)] if grouped.by else document
         entry["diagnosis"] = detail.diagnosis.to_dict() if detail.diagnosis else None
@@ -190,12 +186,11 @@ def _json(grouped: GroupedResult, details: list[Detail]) -> dict[str, Any]:
 
 
 def _text(grouped: GroupedResult, details: list[Detail], summary: str) -> str:
-    result: Any = grouped if grouped.by else grouped.groups[0].result
     # The warnings are on standard error already.
-    parts = [re.split(r"\nWarning: ", str(result))[0]]
+    parts = [_as_options(str(whole(grouped)).partition("\nWarning: ")[0])]
     if summary:
         parts.insert(0, textwrap.fill(f"Read as {summary}.", 100, subsequent_indent="  "))
     for detail in details:
         heading = f"{printable(detail.group.name)}\n" if grouped.by else ""
-        parts.append(f"{heading}{detail.diagnosis or detail.failure}")
-    return "\n".join(map(printable, as_options("\n\n".join(parts)).split("\n")))
+        parts.append(f"{heading}{_as_options(str(detail.diagnosis or detail.failure))}")
+    return "\n".join(map(printable, "\n\n".join(parts).split("\n")))

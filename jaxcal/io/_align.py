@@ -1,6 +1,6 @@
 """One entry to the alignment for all that `read` returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ class Groups:
     """Each group's labels, with a function that makes its arrays or says why it cannot."""
 
     by: tuple[str, ...]
-    assemblers: dict[tuple[str, ...], Callable[[], Aligned]]
+    assemblers: Mapping[tuple[str, ...], Callable[[], Aligned]]
     summary: str = ""
     member_axis: int = -2
 
@@ -56,8 +56,8 @@ def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Gro
     from jaxcal.analysis.labelled._plan import plan
 
     found = plan(obs, forecast, layout)
-    assemblers = {labels: partial(found.assemble, rows) for labels, rows in found}
-    return Groups(found.by, dict(assemblers), found.summary)
+    assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}
+    return Groups(found.by, assemblers, found.summary)
 
 
 def _unpack_arviz(obs: Any, forecast: Any, layout: Layout) -> tuple[Any, Any, Layout]:

@@ -107,11 +107,7 @@ def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> t
     obs = forecast if obs is None else obs
     members = _values(forecast, tuple(layout.value), _FORECASTS, "--value")
     if is_labelled(obs):
-        given = to_arrays(obs, members, layout)
-        # Beside (T, J), a table's one column of values is a univariate series.
-        is_series = members.ndim == 2 and given.obs.shape[1:] == (1,)
-        values = given.obs[:, 0] if is_series else given.obs
-        return Aligned(values, members, given.times, given.variable_names), member_axis
+        return to_arrays(obs, members, layout), member_axis
     chosen = (layout.obs_value,) if layout.obs_value else ()
     values = _values(obs, chosen, _OBSERVATIONS, "--obs-value")
     times = [_named(data, _TIMES) for data in (obs, forecast)]

@@ -1,4 +1,4 @@
-"""How large a file may be. Each limit is checked before the contents are loaded."""
+"""How large a file may be."""
 
 from pathlib import Path
 

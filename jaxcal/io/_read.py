@@ -27,7 +27,7 @@ _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "xls",
 }
 _IN_FOLDERS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".nc", ".nc4")
-_DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+_DECIMALS = {None: None, "point": ".", "comma": ","}
 
 
 def read(

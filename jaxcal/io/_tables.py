@@ -11,8 +11,7 @@ import pandas as pd
 from jaxcal._support.extras import require
 from jaxcal.analysis.labelled import _names as names
 from jaxcal.analysis.labelled._keys import raw_key, text_of
-from jaxcal.analysis.labelled._table import folded, is_row_number
-from jaxcal.io._limits import MAX_CELLS, refuse_above
+from jaxcal.analysis.labelled._table import folded, is_row_name, is_row_number
 
 # The hubverse names a file <round>-<model>, and keeps it in a folder <model>.
 _HUB_FILE = re.compile(r"\d{4}-\d\d-\d\d-(.+?)(\.(csv|tsv|parquet|gz|snappy|xlsx))+", re.IGNORECASE)
@@ -25,7 +24,6 @@ def parquet_cells(path: Path) -> int:
 
 def read_parquet(path: Path) -> pd.DataFrame:
     parquet = require("pyarrow.parquet", "io")
-    refuse_above(parquet_cells(path), MAX_CELLS, path, "cells")
     text = [f.name for f in parquet.read_schema(path) if "string" in str(f.type)[:12]]
     with parquet.ParquetFile(path, read_dictionary=text) as file:
         frame = file.read().to_pandas(date_as_object=False)
@@ -80,7 +78,7 @@ def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
         kept = [
             (text_of(title), column)
             for title, column in frame.items()
-            if not (names.is_unnamed(title) and (is_timed or is_row_number(column)))
+            if not (is_row_name(title, column) and (is_timed or is_row_number(column)))
         ]
         keys = folded((title for title, _ in kept), f"rows of {path}")
         columns[path] = {key: column for key, (_, column) in zip(keys, kept, strict=True)}

@@ -4,7 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.plot._style import BAND, BLUE, GREY, ORANGE, axes, legend_above, series_of, time_axis
+from jaxcal.plot._style import (
+    BAND,
+    BLUE,
+    GREY,
+    ORANGE,
+    axes,
+    legend_above,
+    pvalue_label,
+    series_of,
+    time_axis,
+)
 from jaxcal.plot._trend import trend
 from jaxcal.stats import fluctuation_test
 
@@ -114,10 +124,9 @@ def fluctuation_path(
     x = time_axis(ax, result, len(difference))
     first = (test.window - 1) // 2
     bound = test.critical_value
-    pvalue = f"p = {test.pvalue:.3f}" if test.pvalue >= 1e-3 else "p < 0.001"
     ax.axhspan(-bound, bound, color=BAND, linewidth=0, label=f"{100 * level:g}% critical values")
     ax.axhline(0, color=GREY, linestyle="--", linewidth=1)
-    label = f"window of {test.window}, {pvalue}"
+    label = f"window of {test.window}, {pvalue_label(test.pvalue)}"
     _line(ax, x[first : first + len(test.path)], test.path, linewidth=1.6, label=label)
     reach = 1.15 * max(bound, float(test.statistic))
     ax.set(xlim=(x[0], x[-1]), ylim=(-reach, reach), ylabel="Standardised rolling difference")

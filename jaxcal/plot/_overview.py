@@ -5,7 +5,7 @@ from typing import Any
 from jaxcal._support.extras import require
 from jaxcal.plot._over_time import difference_over_time, pit_over_time
 from jaxcal.plot._pit import ecdf_difference, pit_histogram
-from jaxcal.plot._style import literal, series_of
+from jaxcal.plot._style import literal, pvalue_label, series_of
 
 SIZE = (9.6, 5.8)
 
@@ -30,10 +30,7 @@ def overview(result: Any, *, figure: Any = None) -> Any:
     difference_over_time(result, ax=low_right)
     figure.align_ylabels()
     if hasattr(result, "verdict"):
-        gbt, entropy = (
-            f"p = {test.pvalue:.3f}" if test.pvalue >= 1e-3 else "p < 0.001"
-            for test in (result.gbt, result.entropy)
-        )
+        gbt, entropy = pvalue_label(result.gbt.pvalue), pvalue_label(result.entropy.pvalue)
         figure.suptitle(
             f"{result.verdict.capitalize()} ({literal(result.reduction)}): "
             f"GBT test {gbt}, entropy test {entropy}"

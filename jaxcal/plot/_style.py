@@ -44,6 +44,10 @@ def literal(label: object) -> str:
     return re.sub(r"[\x00-\x1f]", " ", str(label)).replace("$", r"\$")
 
 
+def pvalue_label(pvalue: float) -> str:
+    return f"p = {pvalue:.3f}" if pvalue >= 1e-3 else "p < 0.001"
+
+
 def series_of(result: Any) -> Any:
     """The series of a result, or a bare `CalibrationSeries`, as float64."""
     series = result if isinstance(result, CalibrationSeries) else getattr(result, "series", None)

@@ -55,7 +55,9 @@ def test_calibration_test_takes_frames_and_keeps_their_labels():
 def test_labelled_observations_beside_an_array():
     obs = pd.DataFrame(OBS, DATES, VARIABLES)
     assert jaxcal.calibration_test(obs, MEMBERS).variable_names == VARIABLES
-    assert align(obs["NA"], MEMBERS[..., 1]).obs.shape == (6,)
+    for column in ("NA", ["NA"]):
+        assert align(obs[column], MEMBERS[..., 1]).obs.shape == (6,)
+    assert jaxcal.calibration_test(obs[["NA"]], MEMBERS[..., 1]).variable_names == ("NA",)
     with pytest.raises(ValueError, match="out of calendar order"):
         jaxcal.calibration_test(obs[::-1], MEMBERS)
     with pytest.raises(ValueError, match="by position"):
@@ -99,6 +101,14 @@ def test_quantiles_and_horizons_are_not_taken_for_members(stem):
         [-2, 1, 2, 9, 10, 100],
         ["1", "2", "9", "10", "11", "100"],
         ["t1", "t2", "t9", "t10", "t11", "t100"],
+        ["t=1", "t=2", "t=9", "t=10", "t=11", "t=100"],
+        ["1999:9", "1999:10", "1999:11", "2000:1", "2000:2", "2000:10"],
+        ["2019-51", "2019-52", "2020-1", "2020-2", "2020-10", "2020-13"],
+        ["1998/99", "1999/00", "2000/01", "2009/10", "2012/13", "2019/20"],
+        ["1999H1", "1999H2", "2000H1", "2000H2", "2001H1", "2001H2"],
+        ["3Q1999", "4Q1999", "1Q2000", "2Q2000", "3Q2000", "1Q2001"],
+        *(DATES.strftime(style) for style in ("%Y_%m_%d", "%Y-%b-%d", "%Y%m%d_06", "%F 18Z")),
+        [f"{day.year}年{day.month}月{day.day}日" for day in DATES],
         ["Q3 1999", "Q4 1999", "Q1 2000", "Q2 2000", "Q3 2000", "Q1 2001"],
         ["2020-W9", "2020-W10", "2020-W53", "2021-W01", "2021-W2", "2021-W11"],
         ["Nov 1999", "Dec 1999", "Jan 2000", "Feb 2000", "Apr 2000", "Aug 2000"],
@@ -130,6 +140,50 @@ def test_times_without_a_known_order():
     with pytest.raises(ValueError, match=r"--dates '%m\.%Y'"):
         align(obs, forecast)
     np.testing.assert_array_equal(align(obs, forecast, dates="%m.%Y").obs, OBS)
+
+
+@pytest.mark.parametrize("style", ["%d%m%Y", "%m%d%Y"])
+@pytest.mark.parametrize("kind", [str, int])
+def test_dates_that_end_with_the_year_are_not_sorted_as_numbers(style, kind):
+    tables = long_tables(times=DATES.strftime(style).map(kind))
+    with pytest.raises(ValueError, match=f"--dates '{style}'"):
+        align(*tables)
+    assert_is_the_problem(align(*tables, dates=style))
+    np.testing.assert_array_equal(align(*long_tables(times=range(12_000, 12_006))).obs, OBS)
+
+
+@pytest.mark.parametrize(
+    "name", ["value", "forecast", "Index", "level_0", "lead", "period", "target", "origin", "1.0"]
+)
+@pytest.mark.parametrize("long_observations", [False, True])
+def test_variable_may_be_named_like_another_column(name, long_observations):
+    obs, forecast = (table.rename(columns={"NA": name}) for table in wide_tables())
+    if long_observations:
+        obs = long_tables(variables=("01", name, "Zürich"))[0]
+    aligned = align(obs, forecast)
+    np.testing.assert_array_equal(aligned.obs, OBS)
+    np.testing.assert_array_equal(aligned.forecast, MEMBERS)
+
+
+def test_observed_column_in_which_members_differ_is_never_dropped():
+    obs, forecast = wide_tables()
+    with pytest.raises(ValueError, match="members differ in 'NA'"):
+        align(obs, forecast.assign(NA=forecast.NA.astype(str) + "%"))
+    obs, forecast = obs.assign(week=3), forecast.assign(week=forecast.member % 2)
+    with pytest.raises(ValueError, match="--value 01,NA,Zürich,week"):
+        align(obs, forecast)
+    assert align(obs, forecast, value=[*VARIABLES, "week"]).forecast.shape == (6, 11, 4)
+    assert_is_the_problem(align(obs, forecast, ignore="week"))
+
+
+def test_two_columns_named_like_values():
+    obs, forecast = long_tables()
+    with pytest.raises(ValueError, match=r"'obs', 'value'\. Choose with --obs-value"):
+        align(obs.assign(obs=obs.index), forecast)
+    with pytest.raises(ValueError, match=r"'value', 'predicted'\. Choose with --value"):
+        align(obs, forecast.assign(predicted=0.5))
+    assert_is_the_problem(align(obs.assign(obs=obs.index), forecast, obs_value="value"))
+    assert_is_the_problem(align(obs, forecast.assign(forecast="ours")))
 
 
 def test_time_zones():

@@ -74,6 +74,7 @@ def test_warnings_go_to_standard_error(run):
         (f"{FILES} --reduction log", "needs the forecast's density"),
         (f"{FILES} --reduction enrgy", "energy"),
         (f"{FILES} --level 5", "between 0 and 1"),
+        (f"{FILES} --lags 99", "or no --lags"),
         (f"{FILES} --dates soon", "day-first"),
         (f"{FILES} --report nowhere/r.html", "does not exist"),
         (f"{FILES} --output forecasts.csv", "is an input"),
@@ -91,6 +92,12 @@ def test_advice_names_the_commands_option(run):
     pd.read_csv("forecasts.csv").drop(index=4).to_csv("forecasts.csv")
     assert "--nan-policy omit" in run(FILES)[2]
     assert "Left out 1 of 660 members" in run(f"{FILES} --nan-policy omit")[1]
+
+
+def test_group_named_like_an_option_keeps_its_name(run):
+    table = pd.read_csv("forecasts.csv")
+    pd.concat([table.assign(estimator="a"), table[:33].assign(estimator="b")]).to_csv("two.csv")
+    assert "[estimator=b]" in run("two.csv observations.csv")[2]
 
 
 class Page(HTMLParser):

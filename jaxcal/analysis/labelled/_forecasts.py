@@ -17,7 +17,7 @@ from jaxcal.analysis.labelled._keys import (
     text_of,
 )
 from jaxcal.analysis.labelled._layout import Layout
-from jaxcal.analysis.labelled._numbers import looks_numeric
+from jaxcal.analysis.labelled._numbers import looks_like_amounts, looks_numeric
 from jaxcal.analysis.labelled._table import Table
 
 _ROW_SAMPLE = 50
@@ -39,6 +39,8 @@ class Forecasts:
     value_columns: tuple[str, ...] = ()
     # Columns of numbers in a wide table that the observations lack: labels, or a mistake.
     unobserved: tuple[str, ...] = ()
+    # Columns that the observations have too, and that were taken for labels.
+    doubtful: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     def title(self, name: str) -> str:
@@ -108,16 +110,27 @@ def member_keys(table: Table, layout: Layout) -> tuple[str, ...]:
     return (found,) if found else ()
 
 
-def from_table(table: Table, time: str, observed: Collection[str], layout: Layout) -> Forecasts:
-    """`observed` has the folded names of all that the observations may hold values of."""
+def from_table(
+    table: Table, time: str, observed: Collection[str], measured: Collection[str], layout: Layout
+) -> Forecasts:
+    """`observed` has the folded names of all that the observations may hold values of.
+
+    The columns `measured` are variables, whatever their names suggest.
+    """
     members = member_keys(table, layout)
     asked = (*layout.joint, *layout.by, *layout.match, *layout.select, layout.lead)
-    labels = {time, *members, *names.KEYS, *names.TIMES, *map(table.get, filter(None, asked))}
+    labels = {time, *members, *map(table.get, filter(None, asked))}
+    labels |= {*names.KEYS, *names.TIMES} - set(measured)
     free = [name for name in table.columns if name not in labels and name != names.UNNAMED]
     unobserved: list[str] = []
+    doubtful: list[str] = []
     if members:
-        free = [name for name in free if not _is_bookkeeping(table, name, time, members)]
-        value_columns, unobserved = _value_columns(table, free, observed, layout)
+        free = [name for name in free if not _counts_rows(table, name)]
+        varying = [name for name in free if not _is_coordinate(table, name, time, members)]
+        value_columns, unobserved = _value_columns(table, varying, observed, bool(measured), layout)
+        if not layout.value and names.VARIABLE not in table:
+            others = {name for name in free if names.fold(name) in observed} - set(value_columns)
+            doubtful = [name for name in others if looks_like_amounts(table.columns[name])]
         sets = {table.title(name): [name] for name in value_columns}
     else:
         sets = _member_columns(table, free, observed, layout)
@@ -156,7 +169,16 @@ def from_table(table: Table, time: str, observed: Collection[str], layout: Layou
     joint = tuple(name for name in (names.VARIABLE, *["horizon"] * is_hub) if name in keys)
     member_title = ", ".join(map(table.title, members)) or f"{values.shape[1]} columns"
     return Forecasts(
-        table, keys, values, time, members, joint, member_title, tuple(used), tuple(unobserved)
+        table,
+        keys,
+        values,
+        time,
+        members,
+        joint,
+        member_title,
+        value_columns=tuple(used),
+        unobserved=tuple(unobserved),
+        doubtful=tuple(doubtful),
     )
 
 
@@ -171,12 +193,17 @@ def _refuse_weights(keys: dict[str, Key], members: tuple[str, ...], table: Table
             )
 
 
-def _is_bookkeeping(table: Table, name: str, time: str, members: tuple[str, ...]) -> bool:
-    """Whether a column of numbers counts the rows, or is a coordinate that all members share."""
+def _is_coordinate(table: Table, name: str, time: str, members: tuple[str, ...]) -> bool:
+    """Whether a column such as "lat" is shared by the members, and so is not what they forecast."""
+    if name not in names.COORDINATES:
+        return False
+    rows = len(table)
+    period, label, *member = (raw_key(table.columns[n]).codes for n in (time, name, *members))
+    return 2 * combine([period, label], rows)[1] <= combine([period, label, *member], rows)[1]
+
+
+def _counts_rows(table: Table, name: str) -> bool:
     column, rows = table.columns[name], len(table)
-    if name in names.COORDINATES:
-        period, label, *member = (raw_key(table.columns[n]).codes for n in (time, name, *members))
-        return 2 * combine([period, label], rows)[1] <= combine([period, label, *member], rows)[1]
     head = [text_of(cell) for cell in column.iloc[:_ROW_SAMPLE]]
     if (
         name in names.FORECAST_VALUES
@@ -188,13 +215,13 @@ def _is_bookkeeping(table: Table, name: str, time: str, members: tuple[str, ...]
 
 
 def _value_columns(
-    table: Table, free: list[str], observed: Collection[str], layout: Layout
+    table: Table, free: list[str], observed: Collection[str], is_wide: bool, layout: Layout
 ) -> tuple[list[str], list[str]]:
     """The columns of values, and further columns of numbers that have no observations."""
     if layout.value:
         chosen = [table.find(given, "--value") for given in layout.value]
         return list(dict.fromkeys(chosen)), []
-    if name := names.first_of(names.FORECAST_VALUES, free):
+    if not is_wide and (name := table.values_named(names.FORECAST_VALUES, free, "--value")):
         return [name], []
     numeric = [name for name in free if looks_numeric(table.columns[name])]
     shared = [name for name in numeric if names.fold(name) in observed]

@@ -85,6 +85,11 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
+def without_point_zero(label: str) -> str:
+    """A column of whole numbers is written with ".0" as soon as one of its cells is empty."""
+    return label.removesuffix(".0") if is_number(label) else label
+
+
 def natural_order(labels: Sequence[str]) -> list[int]:
     """Positions that sort labels as a reader would: -1, 2, 10 and m2, m10."""
 
@@ -118,8 +123,7 @@ def label_key(column: Any, *, sort: bool = True) -> Key:
     key = raw_key(column)
     if key.labels.dtype.kind in "iufmM":
         return key.relabelled(key.labels, sort=sort)
-    # A column of whole numbers is written with ".0" as soon as one of its cells is empty.
-    text = [label.removesuffix(".0") if is_number(label) else label for label in key.text]
+    text = list(map(without_point_zero, key.text))
     key = key.relabelled(pd.Index(text, dtype=object), sort=False)
     if not sort:
         return key

@@ -22,6 +22,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_AMOUNT = re.compile(r"\W{0,2}[0-9][0-9.,]*(e[+-]?[0-9]+)? ?\D{0,6}")
 _UNGROUP = {
     ".": str.maketrans("", "", ", '’"),
     ",": str.maketrans(",", ".", ". '’"),
@@ -32,16 +33,35 @@ def _tidy(cell: object) -> str:
     return unicodedata.normalize("NFKC", text_of(cell)).replace("−", "-").lower()
 
 
+def _sample(column: pd.Series) -> list[str]:
+    cells = map(_tidy, column.iloc[:: max(1, len(column) // 200)])
+    return [cell for cell in cells if cell not in MISSING]
+
+
 def looks_numeric(column: pd.Series) -> bool:
     """Whether most of a column is numbers. A stray word is for `to_numbers` to report."""
     if column.dtype.kind in "iufb":
         return True
     if column.dtype.kind in "mM":
         return False
-    sample = column.iloc[:: max(1, len(column) // 200)]
-    cells = [cell for cell in map(_tidy, sample) if cell not in MISSING]
+    cells = _sample(column)
     numbers = sum(any(g.fullmatch(cell) for g in _GRAMMARS.values()) for cell in cells)
     return 2 * numbers >= len(cells)
+
+
+def looks_like_amounts(column: pd.Series) -> bool:
+    """Whether most of a column is numbers, be it with a unit or a sign such as "<"."""
+    cells = _sample(column)
+    return 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) >= len(cells)
+
+
+def looks_measured(column: pd.Series) -> bool:
+    """Whether a column has fractions that seldom recur. A label recurs with every member."""
+    return (
+        any(re.search(r"[.,][0-9]*[1-9]", cell) for cell in _sample(column))
+        and looks_numeric(column)
+        and 2 * raw_key(column).size > len(column)
+    )
 
 
 def to_numbers(columns: Sequence[pd.Series], source: str, decimal: str | None) -> list[np.ndarray]:

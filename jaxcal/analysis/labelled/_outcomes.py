@@ -146,8 +146,8 @@ def _value_columns(
                 column for column in dict.fromkeys(columns) if column and column not in taken
             ]:
                 return found, name
-    if plain:
-        return [plain], None
+    if chosen := table.values_named(names.OBSERVED_VALUES, table.columns, "--obs-value"):
+        return [chosen], None
     free = [name for name in table.columns if name not in (*taken, names.UNNAMED)]
     numeric = [name for name in free if looks_numeric(table.columns[name])]
     if len(numeric) == 1 and (names.VARIABLE not in forecasts.keys or names.VARIABLE in taken):

@@ -1,6 +1,5 @@
 """From labelled forecasts and observations to groups that can each be tested."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from jaxcal.analysis.labelled import _names as names
 from jaxcal.analysis.labelled import _xarray, is_labelled
 from jaxcal.analysis.labelled._assemble import Assembler
-from jaxcal.analysis.labelled._forecasts import Forecasts, from_table, hub_samples
+from jaxcal.analysis.labelled._forecasts import Forecasts, from_table, hub_samples, member_keys
 from jaxcal.analysis.labelled._keys import combine
 from jaxcal.analysis.labelled._layout import MAX_GROUPS, Aligned, Layout
+from jaxcal.analysis.labelled._numbers import looks_measured
 from jaxcal.analysis.labelled._outcomes import find_outcomes
 from jaxcal.analysis.labelled._roles import assign_roles
 from jaxcal.analysis.labelled._select import select_rows, selected
@@ -23,13 +23,9 @@ class Plan:
     """The groups' labels and rows. `assemble(rows)` makes one group's arrays, or raises."""
 
     by: tuple[str, ...]
-    labels: list[tuple[str, ...]]
-    rows: list[np.ndarray]
+    rows: dict[tuple[str, ...], np.ndarray]
     assemble: Assembler
     summary: str  # How the columns were understood.
-
-    def __iter__(self) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
-        return zip(self.labels, self.rows, strict=True)
 
     def only_group(self) -> Aligned:
         if len(self.rows) > 1:
@@ -38,7 +34,7 @@ class Plan:
                 "Test each with jaxcal.io.calibration_by_group, keep one with --select, or join "
                 "them into one vector with --joint."
             )
-        return self.assemble(self.rows[0])
+        return self.assemble(*self.rows.values())
 
 
 def plan(obs: Any, forecast: Any, layout: Layout) -> Plan:
@@ -71,8 +67,7 @@ def plan(obs: Any, forecast: Any, layout: Layout) -> Plan:
     }
     return Plan(
         by=by,
-        labels=[tuple(key.at(part[0]) for key in keys) for part in rows],
-        rows=rows,
+        rows={tuple(key.at(part[0]) for key in keys): part for part in rows},
         assemble=Assembler(forecasts, outcomes, roles.joint, layout.duplicates),
         summary="; ".join(f"{part}: {columns}" for part, columns in told.items() if columns),
     )
@@ -110,8 +105,11 @@ def _read(obs: Any, forecast: Any, layout: Layout) -> tuple[Forecasts, Table]:
                 table.find(given, "--ignore")
         table = hub_samples(select_rows(_without_ignored(table, layout), select, layout.dates))
         observed = _observed_names(table if obs is None else obs)
-        forecasts = from_table(table, _period_column(table, layout), observed, layout)
+        measured = [] if obs is None else _measured_namesakes(table, observed, layout)
+        time = _period_column(table.without(measured), layout)
+        forecasts = from_table(table, time, observed, measured, layout)
         if obs is None:
+            forecasts = replace(forecasts, doubtful=())  # Every column shares the outcomes' table.
             obs = _outcome_columns(table, forecasts, layout)
 
     for given in list(select):
@@ -131,6 +129,23 @@ def _read(obs: Any, forecast: Any, layout: Layout) -> tuple[Forecasts, Table]:
 
 def _without_ignored(table: Table, layout: Layout) -> Table:
     return table.without(map(table.get, layout.ignore))
+
+
+def _measured_namesakes(table: Table, observed: set[str], layout: Layout) -> list[str]:
+    """A wide table's variables that are named as labels are, or stand beside one named "value"."""
+    if names.VARIABLE in table or not member_keys(table, layout):
+        return []
+    plain = names.first_of(names.FORECAST_VALUES, table.columns)
+    if plain and plain not in observed:
+        return []
+    return [
+        name
+        for name, column in table.columns.items()
+        if (plain or name in (*names.KEYS, *names.TIMES))
+        and name in observed
+        and name not in (plain, names.UNNAMED, table.get(layout.time or ""))
+        and looks_measured(column)
+    ]
 
 
 def _period_column(table: Table, layout: Layout) -> str:

@@ -46,7 +46,7 @@ def assign_roles(forecasts: Forecasts, outcomes: Outcomes, layout: Layout) -> Ro
                 continue
             if not follows_from(keys[name], [keys[other] for other in rest]):
                 continue
-            _refuse_unobserved(forecasts, name)
+            _refuse_lost_variable(forecasts, name)
         others.remove(name)
         ignored.append(name)
 
@@ -64,9 +64,16 @@ def assign_roles(forecasts: Forecasts, outcomes: Outcomes, layout: Layout) -> Ro
     return Roles(tuple(joint), (*by, *others), tuple(ignored))
 
 
-def _refuse_unobserved(forecasts: Forecasts, name: str) -> None:
+def _refuse_lost_variable(forecasts: Forecasts, name: str) -> None:
+    """A column in which the members differ must not drop out of the test in silence."""
+    title = forecasts.title(name)
+    if name in forecasts.doubtful:
+        values = ",".join([*map(forecasts.title, forecasts.value_columns[:3]), title])
+        raise ValueError(
+            f"The members differ in {title!r}, which the observations have too. If it is a "
+            f"variable, name all variables, as in --value {values}. If not, use --ignore {title}."
+        )
     if name in forecasts.unobserved:
-        title = forecasts.title(name)
         raise ValueError(
             f"The forecasts have a variable {title!r}, which the observations lack. Add it there, "
             f"or leave it out with --ignore {title}."

@@ -1,7 +1,7 @@
 """A data frame with its columns under the names by which they are compared."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcal.analysis.labelled import _names as names
-from jaxcal.analysis.labelled._keys import Key, label_key, raw_key, text_of
-from jaxcal.analysis.labelled._numbers import to_numbers
+from jaxcal.analysis.labelled._keys import Key, label_key, raw_key, text_of, without_point_zero
+from jaxcal.analysis.labelled._numbers import looks_measured, looks_numeric, to_numbers
 from jaxcal.analysis.labelled._times import time_key
 
 
@@ -41,7 +41,8 @@ class Table:
 
     def get(self, given: object) -> str | None:
         """The column that a user's spelling means, if any."""
-        return names.first_of((names.clean(str(given)), names.fold(given)), self.columns)
+        title = without_point_zero(names.clean(str(given)))
+        return names.first_of((title, names.fold(title)), self.columns)
 
     def find(self, given: object, option: str) -> str:
         name = self.get(given)
@@ -50,6 +51,17 @@ class Table:
                 f"The option {option} names {given!r}, but the {self.source} have {self.listing()}."
             )
         return name
+
+    def values_named(self, usual: Iterable[str], among: Collection[str], option: str) -> str | None:
+        """The column with one of the usual names for values, if that leaves no doubt."""
+        found = [name for name in usual if name in among]
+        numeric = [name for name in found if looks_numeric(self.columns[name])]
+        if len(numeric) > 1:
+            raise ValueError(
+                f"The {self.source} have several columns that may hold the values: "
+                f"{names.listing(map(self.title, numeric))}. Choose with {option}."
+            )
+        return next(iter(numeric or found), None)
 
     def rows(self, keep: np.ndarray) -> "Table":
         if keep.all():
@@ -104,8 +116,8 @@ def as_table(data: Any, source: str) -> Table:
     for level, title in enumerate(data.index.names):
         if title is None or text_of(title) not in titles:
             labelled.append((title, pd.Series(data.index.get_level_values(level))))
-    named = [(text_of(title), column) for title, column in labelled if not names.is_unnamed(title)]
-    unnamed = [column for title, column in labelled if names.is_unnamed(title)]
+    named = [(without_point_zero(text_of(t)), c) for t, c in labelled if not is_row_name(t, c)]
+    unnamed = [column for title, column in labelled if is_row_name(title, column)]
     # Row names matter only as times, and dates are likelier to be those than row numbers are.
     unnamed.sort(key=is_row_number)
     named += [(names.UNNAMED, column) for column in unnamed[:1]]
@@ -115,6 +127,12 @@ def as_table(data: Any, source: str) -> Table:
         for key, (title, column) in zip(keys, named, strict=True)
     }
     return Table(source, columns, decimal)
+
+
+def is_row_name(title: object, column: pd.Series) -> bool:
+    """Whether pandas or R added the column. Two of their titles also suit a variable."""
+    is_word = names.fold(title) in ("index", "level_0")
+    return names.is_unnamed(title) and not (is_word and looks_measured(column))
 
 
 def is_row_number(column: pd.Series) -> bool:

@@ -12,13 +12,14 @@ from jaxcal.analysis.labelled._names import listing
 from jaxcal.analysis.labelled._numbers import MISSING
 
 _MONTHS = "january february march april may june july august september october november december"
-_CLOCK = r"(?:[T ,_]+(?P<clock>\d{1,2}(?::\d\d.*)?))?"
-_YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?){_CLOCK}")
-_COMPACT = re.compile(r"(?P<y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)T?(?P<clock>(?:\d\d){1,3}Z?)?")
+_CLOCK = r"(?:[T ,_]+(?P<clock>\d{1,2}(?::\d\d.*|Z)?))?"
+_YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/._ 年](?P<m>\d\d?)[-/._ 月](?P<d>\d\d?)日?{_CLOCK}")
+_COMPACT = re.compile(r"(?P<y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)[T_ ]?(?P<clock>(?:\d\d){1,3}Z?)?")
 _YEAR_LAST = re.compile(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<y>\d{{4}}|\d\d){_CLOCK}")
 _NAMED = (
     re.compile(rf"(?P<d>\d\d?)[-/. ]*(?P<m>[A-Z]{{3,9}})[-/., ]*(?P<y>\d{{4}}|\d\d){_CLOCK}"),
     re.compile(rf"(?P<m>[A-Z]{{3,9}})[-/. ]+(?P<d>\d\d?)[-/, ]+(?P<y>\d{{4}}){_CLOCK}"),
+    re.compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>[A-Z]{{3,9}})[-/. ]*(?P<d>\d\d?){_CLOCK}"),
     re.compile(r"(?P<m>[A-Z]{3,9})[-/. ]*(?P<y>\d{4})"),
     re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[A-Z]{3,9})"),
 )
@@ -29,8 +30,13 @@ _MONTHLY = (
 _QUARTER_OR_WEEK = (
     re.compile(r"(?P<y>\d{4})[-:/_ ]?(?P<unit>[QW])(?P<n>\d\d?)"),
     re.compile(r"(?P<unit>[QW])(?P<n>\d\d?)[-:/_ ]?(?P<y>\d{4})"),
+    re.compile(r"(?P<n>\d)(?P<unit>Q)[-:/_ ]?(?P<y>\d{4})"),
 )
-_COUNTED = re.compile(r"([^\W\d]+[-_ ]?)[0-9]+")
+_COUNTED = re.compile(r"([^\W\d]+[-_ =]?)[0-9]+")
+# Seasons, half years, weeks or days of a year: 2019/20, 2019H2, 2019-52, 2019-365.
+_PART_OF_YEAR = re.compile(r"([12][0-9]{3})([-:/_ ]|[-_ ]?(?:H|S|EW))([0-9]{1,4})")
+# Dates without separators that end with the year, and the digits that each has.
+_YEAR_LAST_DIGITS = {"%d%m%Y": 8, "%m%d%Y": 8, "%m%Y": 6}
 # The day of the week before a date, and the last day of a span such as pandas' weekly period.
 _DECORATION = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +|/\d{4}-\d\d-\d\d$")
 _OFFSET = re.compile(r"[T ]\d.*?(Z|[+-]\d\d(?::?\d\d)?)$")
@@ -72,6 +78,8 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
     iso = [_iso(label, day_first) for label in upper]
     stamps = _parse(iso)
     if stamps.hasnans:
+        if parts := _parts_of_years(upper):
+            return key.relabelled(pd.Index(parts, dtype=object))
         unread = [label for label, bad in zip(text, stamps.isna(), strict=True) if bad]
         raise ValueError(
             f"{where} holds {listing(unread, 3)}, which cannot be put in calendar order. Remove "
@@ -91,6 +99,8 @@ def _from_stamps(key: Key, stamps: pd.DatetimeIndex) -> Key:
 
 def _with_format(text: list[str], pattern: str) -> pd.DatetimeIndex | None:
     """None if the format does not fit, as it may be meant for the other file."""
+    # Stored as a number, a date has lost its leading zero.
+    text = [label.zfill(_YEAR_LAST_DIGITS.get(pattern, 0)) for label in text]
     try:
         return pd.to_datetime(text, format=pattern, utc="%z" in pattern)
     except (ValueError, re.error):
@@ -105,6 +115,7 @@ def _from_numbers(key: Key, text: list[str], where: str, dates: str | None) -> K
             return key.relabelled(stamps.tz_localize(None))
     if all(re.fullmatch(r"[+-]?[0-9]{1,19}", t) and abs(int(t)) < 2**63 for t in text):
         numbers = np.array([int(label) for label in text], dtype=np.int64)
+        _refuse_year_last(numbers, where)
     else:
         numbers = np.array([float(label) for label in text])
         _refuse_months_as_decimals(text, where)
@@ -114,6 +125,20 @@ def _from_numbers(key: Key, text: list[str], where: str, dates: str | None) -> K
         return key.relabelled((_SERIAL_ORIGIN + pd.to_timedelta(numbers, unit="D")).round("s"))
     whole = np.all((np.abs(numbers) < 2**53) & (numbers == np.round(numbers)))
     return key.relabelled(numbers.astype(np.int64) if whole else numbers)
+
+
+def _refuse_year_last(numbers: np.ndarray, where: str) -> None:
+    """As numbers, 01012021 precedes 31122020."""
+    if not ((numbers % 10_000 >= 1900) & (numbers % 10_000 < 2100)).all():
+        return
+    text = [str(number) for number in np.sort(numbers)]
+    for pattern in _YEAR_LAST_DIGITS:
+        stamps = _with_format(text, pattern)
+        if stamps is not None and not stamps.is_monotonic_increasing:
+            raise ValueError(
+                f"{where} holds {listing(text, 3)}, which look like dates that end with the year. "
+                f"Give their format, as in --dates '{pattern}'."
+            )
 
 
 def _refuse_months_as_decimals(text: list[str], where: str) -> None:
@@ -138,6 +163,19 @@ def _quarter_or_week(label: str) -> str | None:
             year, count = match["y"], int(match["n"])
             return f"{year}Q{count}" if match["unit"] == "Q" else f"{year}-W{count:02}"
     return None
+
+
+def _parts_of_years(labels: list[str]) -> list[str] | None:
+    """The labels, spelled so that they sort as text; None unless all have one form."""
+    parts, forms = [], set()
+    for label in labels:
+        if not (match := _PART_OF_YEAR.fullmatch(label)):
+            return None
+        year, mark, count = match.groups()
+        count = count if mark.endswith(("H", "S")) else count.zfill(2)
+        parts.append(year + mark + count)
+        forms.add((mark, len(count)))
+    return parts if len(forms) == 1 else None
 
 
 def _day_first(labels: list[str], where: str, dates: str | None) -> bool:

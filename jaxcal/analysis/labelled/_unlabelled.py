@@ -21,6 +21,9 @@ def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
         if getattr(obs, "ndim", len(obs.shape)) == 1:
             values = values[:, 0]
             variables = None if obs.name is None else (text_of(obs.name),)
+    # Beside (T, J), one column of values is a univariate series.
+    if values.shape[1:] == (1,) and getattr(forecast, "ndim", 0) == 2 and forecast.shape[1] > 1:
+        values = values[:, 0]
     if key is None:
         return Aligned(values, forecast, None, variables)
     if (np.diff(key.codes) <= 0).any():
