@@ -239,8 +239,9 @@ def test_variable_without_observations_is_an_error():
 
 def test_weighted_members_are_refused():
     obs, forecast = long_tables()
-    with pytest.raises(ValueError, match="unequal weights"):
-        align(obs, forecast.assign(weight=forecast.member / 66))
+    for name in ("weight", "probability"):
+        with pytest.raises(ValueError, match="unequal weights"):
+            align(obs, forecast.assign(**{name: forecast.member / 66}))
     assert_is_the_problem(align(obs, forecast.assign(weight=1 / 11)))
 
 
@@ -332,6 +333,23 @@ def test_lead_gives_the_time_of_the_outcome():
         np.testing.assert_array_equal(align(target, output, lead_unit=unit).obs, arrays["01"][0])
     with pytest.raises(ValueError, match="when a forecast was made or what it is for"):
         align(target, output.rename(columns={"reference_date": "date"}))
+
+
+@pytest.mark.parametrize(
+    ("made", "due", "more", "layout"),
+    [
+        ("origin", "time", {}, {}),
+        ("cutoff", "ds", {}, {}),
+        ("forecast_date", "time", {"horizon": 1}, {}),
+        ("made", "time", {}, {"time": "made"}),
+        ("time", "verification_date", {}, {}),
+    ],
+)
+def test_forecast_is_not_compared_with_the_day_it_was_made(made, due, more, layout):
+    obs, forecast = long_tables(times=pd.date_range("2024-01-01", periods=6))
+    days = forecast.pop("time")
+    forecast = forecast.assign(**{made: days - pd.Timedelta(days=1), due: days}, **more)
+    np.testing.assert_array_equal(align(obs, forecast, **layout).obs, OBS)
 
 
 def test_lead_in_months_keeps_to_month_ends():

@@ -183,7 +183,7 @@ def from_table(
 
 
 def _refuse_weights(keys: dict[str, Key], members: tuple[str, ...], table: Table) -> None:
-    name = names.first_of(("weight", "weights"), keys)
+    name = names.first_of(("weight", "weights", "probability", "prob"), keys)
     if name and members:
         others = [key for n, key in keys.items() if n != name and n not in members]
         if not follows_from(keys[name], others):

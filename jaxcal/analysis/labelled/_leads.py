@@ -34,7 +34,12 @@ def outcome_times(
     if layout.lead:
         return _shifted(forecasts, forecasts.find(layout.lead, "--lead"), observed, layout)
     lead = parts.get("lead") if parts.get("lead") in keys else names.first_of(names.LEADS, keys)
+    is_origin = time in names.ORIGIN_TIMES or parts.get("origin") == time
     target = stated or names.first_of(names.TARGET_TIMES, keys)
+    if not target and obs_time != time and not (lead and (layout.lead_unit or layout.floor_lead)):
+        # Beside the time at which a forecast was made, a plain "time" is what it is for.
+        plain = names.PLAIN_TIMES if is_origin and lead is None else ()
+        target = names.first_of((obs_time, *plain), (n for n in keys if keys[n].size > 1))
     # Observations that are laid out like the forecasts need no arithmetic.
     if not stated and obs_time == time and lead in matched:
         target = time
@@ -43,7 +48,6 @@ def outcome_times(
     if target:
         where = f"Column {forecasts.title(target)!r} of the forecasts"
         return time_key(keys[target], where, layout.dates), target, forecasts.title(target)
-    is_origin = time in names.ORIGIN_TIMES or parts.get("origin") == time
     if lead is None or set(keys[lead].text) <= {"0", "0d"} or (lead in matched and not is_origin):
         return keys[time], None, title
     if is_origin or layout.lead_unit or layout.floor_lead:

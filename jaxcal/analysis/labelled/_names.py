@@ -14,7 +14,10 @@ ORIGIN_TIMES = _words(
     "init_date init issue_time issue_date origin cutoff"
 )
 PLAIN_TIMES = _words("time date datetime timestamp period time_idx ds")
-TARGET_TIMES = _words("target_end_date target_date valid_time valid_date target_time")
+TARGET_TIMES = _words(
+    "target_end_date target_date valid_time valid_date target_time target_datetime valid_datetime "
+    "target_period verification_time verification_date"
+)
 # These may also be parts of a date or a variable, so they count only when nothing else does.
 LAST_RESORT_TIMES = _words("t day week month quarter year")
 TIMES = ORIGIN_TIMES + PLAIN_TIMES + TARGET_TIMES
