@@ -7,6 +7,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import optax
+import pandas as pd
 import pytest
 from numpyro.infer import MCMC, NUTS, Predictive
 from scipy import stats
@@ -102,6 +103,25 @@ def test_numpyro_support_is_respected_without_validation():
 def test_a_scalar_event_is_refused(forecast, remedy):
     with pytest.raises(ValueError, match=remedy):
         jaxcal.calibration_test(OBS, forecast, key=KEY)
+
+
+def test_a_discrete_numpyro_distribution():
+    shares, obs = np.array([0.5, 0.3, 0.2]), np.random.default_rng(0).integers(3, size=(30, 2))
+    forecast = dist.Categorical(jnp.array([shares, shares])).to_event(1)
+    np.testing.assert_allclose(
+        jaxcal.scores.log_score(obs, forecast), -np.log(shares[obs]).sum(1), 1e-5
+    )
+
+
+def test_labelled_parameters_must_be_in_the_observations_order():
+    obs = pd.DataFrame(OBS, columns=["a", "b"])
+    assert jaxcal.calibration_test(obs, Normal(obs.mean(), obs.cov()), "log").variable_names == (
+        "a",
+        "b",
+    )
+    for other in (obs[["b", "a"]], obs[::-1]):
+        with pytest.raises(ValueError, match="one order"):
+            jaxcal.calibration_test(obs, Normal(other, COV), "log")
 
 
 def test_training_on_the_energy_score_cures_overconfidence():

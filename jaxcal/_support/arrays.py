@@ -14,6 +14,10 @@ def is_traced(*arrays: Any) -> bool:
     return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arrays))
 
 
+def has_float64() -> bool:
+    return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
+
+
 def numeric(x: ArrayLike, name: str) -> Any:
     """`x` as a real NumPy or JAX array, copied only if it must be. Masked values become NaN."""
     if not isinstance(x, jax.Array):
@@ -51,6 +55,19 @@ def as_floats(*arrays: Any) -> list[Array]:
     return [jnp.asarray(x.astype(dtype, copy=False)) for x in arrays]
 
 
+def rounded_alike(obs: Any, members: Any) -> tuple[Any, Any]:
+    """Both in the narrower of their floating types: a reading of 0.1 must tie with itself."""
+    if not all(jnp.issubdtype(x.dtype, jnp.floating) for x in (obs, members)):
+        return obs, members
+    narrower = min(obs.dtype, members.dtype, key=lambda dtype: dtype.itemsize)
+    with np.errstate(over="ignore"):
+        pair = [
+            x.astype(narrower) if x.dtype.itemsize > narrower.itemsize else x
+            for x in (obs, members)
+        ]
+    return pair[0], pair[1]
+
+
 def median_member(members: np.ndarray) -> np.ndarray:
     """A centre (..., d) for `members` (..., J, d) that one outlier cannot move."""
     three = members[..., [0, members.shape[-2] // 2, -1], :]
@@ -60,8 +77,7 @@ def median_member(members: np.ndarray) -> np.ndarray:
 def centred_if_narrowed(obs: Any, members: Any) -> tuple[Any, Any]:
     """Shift both to the origin if JAX is about to cast them to float32, which loses 1e9 ± 1."""
     on_host = isinstance(obs, np.ndarray) and isinstance(members, np.ndarray)
-    narrowed = jax.dtypes.canonicalize_dtype(np.float64) == np.float32
-    if not (on_host and narrowed) or obs.dtype == members.dtype == np.float32:
+    if not on_host or has_float64() or obs.dtype == members.dtype == np.float32:
         return obs, members
     centre = np.nan_to_num(median_member(members), posinf=0, neginf=0)
     return obs - centre, members - centre[..., None, :]

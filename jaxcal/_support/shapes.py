@@ -25,7 +25,9 @@ def members_last_but_one(obs: Any, members: Any, member_axis: int, name: str) ->
 
     if not fits(member_axis):
         hint = ""
-        if fitting := [axis for axis in range(len(shape)) if fits(axis)]:
+        if len(wanted) == 1 and shape[0] == wanted[0]:
+            hint = f" For one variable over many periods, pass obs[:, None] and {name}[..., None]."
+        elif fitting := [axis for axis in range(len(shape)) if fits(axis)]:
             where = "come first, as in NumPyro's output" if fitting[0] == 0 else "are elsewhere"
             option = "pass member_axis={}" if name == "forecast" else "move axis {}"
             hint = f" If members {where}, {option.format(fitting[0])}."

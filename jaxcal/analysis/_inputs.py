@@ -10,6 +10,7 @@ import numpy as np
 from jaxcal._support.arrays import is_traced, numeric
 from jaxcal._support.shapes import members_last_but_one
 from jaxcal.analysis import labelled
+from jaxcal.analysis._devices import Programs
 from jaxcal.analysis._problem import (
     VALUES_IN_BLOCK,
     Problem,
@@ -17,7 +18,8 @@ from jaxcal.analysis._problem import (
     period_name,
     variable_name,
 )
-from jaxcal.distributions._base import Distribution
+from jaxcal.distributions import Custom
+from jaxcal.distributions._base import Distribution, check_same_order
 from jaxcal.distributions._forms import check_fit, unpack
 from jaxcal.series._plan import check_sampling
 from jaxcal.stats._arrays import MIN_PERIODS
@@ -41,10 +43,6 @@ def _observations(obs: np.ndarray, members: np.ndarray | None) -> np.ndarray:
             f"obs has shape {obs.shape}. Give it the shape (periods, variables), or (periods,) "
             "for one variable; flatten a field into one axis of variables."
         )
-    if members is not None and members.dtype == np.float32 and obs.dtype == np.float64:
-        # Equal readings, such as 0.1, are tied only if both have been rounded alike.
-        with np.errstate(over="ignore"):
-            obs = obs.astype(np.float32)
     return obs[:, None] if obs.ndim == 1 else obs
 
 
@@ -157,6 +155,8 @@ def check_inputs(
             "A labelled forecast is aligned by its labels, which neither member_axis nor a "
             "density can follow. Leave those out, or pass plain arrays."
         )
+    if isinstance(density, Distribution):
+        check_same_order(obs, labels=density._labels)
     if labelled.is_labelled(obs) or labelled.is_labelled(members):
         aligned: Any = labelled.to_arrays(obs, density if members is None else members)
         obs, notes = aligned.obs, tuple(aligned.notes)
@@ -187,8 +187,8 @@ def check_inputs(
         row, column = map(int, np.argwhere(wrong)[0])
         where = f"{period_name(row, times)}, {variable_name(column, names)}"
         raise not_finite("obs", obs[row, column], where)
-    rows = np.arange(len(obs))
-    problem = Problem(obs, times, members, density, key, draws, rows, None, names, notes)
+    rows, programs = np.arange(len(obs)), Programs(has_user_code=isinstance(density, Custom))
+    problem = Problem(obs, times, members, density, key, draws, rows, None, names, notes, programs)
     if members is not None and members.shape[-2] < 2:
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")
     return _omit_missing(problem) if nan_policy == "omit" else problem

@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcal.analysis._devices import call, precise_device
+from jaxcal._support.arrays import has_float64, rounded_alike
+from jaxcal.analysis._devices import Programs, local_devices
+from jaxcal.distributions import Custom
 from jaxcal.distributions._base import Distribution
 from jaxcal.distributions._foreign import Foreign
 from jaxcal.distributions._forms import Density
@@ -59,6 +61,8 @@ class Problem:
     counts: np.ndarray | None  # members present in each of `rows`, if some are missing
     variable_names: tuple[str, ...] | None
     notes: tuple[str, ...]
+    programs: Programs
+    x64: bool = field(default_factory=has_float64)  # as the calling thread has it
 
     @property
     def periods(self) -> int:
@@ -92,16 +96,17 @@ class Problem:
         if self.ensemble is not None:
             if self.ensemble.ndim == 2:
                 return np.broadcast_to(self.ensemble, (len(rows), *self.ensemble.shape))
-            members = take(self.ensemble, rows)
-            rounded = self.all_obs.dtype == np.float32 and members.dtype == np.float64
-            # Equal readings, such as 0.1, are tied only if both have been rounded alike.
-            return members.astype(np.float32) if rounded else members
+            return take(self.ensemble, rows)
         if isinstance(self.density, Foreign):
             return take(self._foreign_draws, rows)
         assert self.density is not None
-        obs = np.zeros((len(rows), self.variables))
-        arguments = obs, density_at(self.density, rows, np.float64), self.key, rows
-        return call(_simulate, self.draws, arguments, precise_device(), wide=True)
+        # A user's sampler was written for the precision that the user works in.
+        wide = self.x64 or not isinstance(self.density, Custom)
+        obs = np.zeros((len(rows), self.variables), np.float64 if wide else np.float32)
+        arguments = obs, density_at(self.density, rows, obs.dtype), self.key, rows.astype(np.int32)
+        return self.programs.call(
+            _simulate, self.draws, arguments, local_devices(wide)[0], wide=wide
+        )
 
     @functools.cached_property
     def _foreign_draws(self) -> np.ndarray:
@@ -131,11 +136,12 @@ class Problem:
         for start in range(0, self.periods, size):
             rows = self.rows[start : start + size]
             members = self.members_at(padded(rows, size) if self.ensemble is None else rows)
-            members = np.array(members[: len(rows)], np.float64)
+            obs, members = rounded_alike(self.all_obs[rows], members[: len(rows)])
+            members = members.astype(np.float64)
             self.check_members(members, rows)
             if self.counts is not None:
                 members[np.isnan(members).any(axis=2)] = np.nan
-            yield self.all_obs[rows].astype(np.float64), members
+            yield obs.astype(np.float64), members
 
 
 def period_name(row: int, times: tuple[str, ...] | None) -> str:

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcal._support.arrays import rounded_alike
 from jaxcal._support.progress import progress_bar
-from jaxcal.analysis._devices import call, cores, local_devices
+from jaxcal.analysis._devices import cores, local_devices
 from jaxcal.analysis._problem import Problem, density_at, padded, take
 from jaxcal.analysis._staging import Staging
 from jaxcal.reductions._base import reference_and_draws
-from jaxcal.reductions._distance import ENERGY, KERNEL, RAGGED_ENERGY, UNSCALED_ENERGY
+from jaxcal.reductions._distance import ENERGY, KERNEL, ONE_CORE_ENERGY, RAGGED_ENERGY
 from jaxcal.series._period import CalibrationSeries, Plan
 from jaxcal.series._plan import Task
 from jaxcal.series._series import series_of_periods
@@ -53,7 +53,7 @@ def _block_size(task: Task, count: int, platform: str, shared: bool) -> int:
 def _starts_in_float32(problem: Problem, count: int) -> bool:
     if problem.ensemble is not None and problem.ensemble.dtype == np.float32:
         return True
-    return count >= _CAST_FROM_MEMBERS and jax.dtypes.canonicalize_dtype(np.float64) == np.float32
+    return count >= _CAST_FROM_MEMBERS and not problem.x64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,14 +102,16 @@ class _Pass:
     ) -> tuple[np.ndarray, np.ndarray]:
         obs, members = take(self.task.obs, rows), self._members(rows)
         plan = dataclasses.replace(self.task.plan, draws=0)
-        if self.hasty and plan.reduction == ENERGY:
-            plan = dataclasses.replace(plan, reduction=UNSCALED_ENERGY)
+        if self.hasty and one_core and plan.reduction == ENERGY:
+            plan = dataclasses.replace(plan, reduction=ONE_CORE_ENERGY)
+        if members is not None:
+            obs, members = rounded_alike(obs, members)
         density = self.task.density if plan.reduction.needs_density else None
         density = density and density_at(density, rows, np.float64)
         arrays = (
             self.staging.widen(obs, members) if self.wide else self.staging.narrow(obs, members)
         )
-        values = call(
+        values = self.problem.programs.call(
             _block_series, plan, (*arrays, density), device, wide=self.wide, one_core=one_core
         )
         doubtful = ~np.isfinite(values).all(axis=0)
@@ -172,9 +174,9 @@ def stream_series(problem: Problem, task: Task, progress: bool) -> tuple[Calibra
                 bar.total += len(doubtful)
                 _Pass(problem, task, size, wide=True, hasty=False).run(doubtful, out, bar.update)
     series = CalibrationSeries(*out[:_TIED])
-    return series if plan.estimator == "exact" else _on_grid(series, plan, sizes, counts), out[
-        _TIED
-    ]
+    if plan.estimator != "exact":
+        series = _on_grid(series, plan, sizes, counts)
+    return series, out[_TIED]
 
 
 def _on_grid(series: CalibrationSeries, plan: Plan, sizes: Any, counts: Any) -> CalibrationSeries:

@@ -1,5 +1,6 @@
 """`calibration_test`: from users' input to a result."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import numpy as np
 
 from jaxcal._support.warnings import CalibrationWarning
 from jaxcal.analysis._cautions import cautions
+from jaxcal.analysis._devices import Programs
 from jaxcal.analysis._inputs import check_inputs, check_level, without_periods
 from jaxcal.analysis._problem import Problem
 from jaxcal.analysis._result import CalibrationResult, verdict_of
@@ -58,12 +60,19 @@ def _entropy_test(
             "has p-value 0. If the observation is sound, widen the forecast's support."
         )
         return MeanResult(math.inf, 0.0, math.inf, math.inf, 0), [message]
-    if np.ptp(series.difference) <= 1e-12 * np.abs(series.difference).max():
+    if np.ptp(series.difference) > 1e-12 * np.abs(series.difference).max():
+        return hac_t_test(series.difference, **hac), []
+    outside = (series.pit_lower == 0) | (series.pit_upper == 1)
+    if not (outside.all() and series.difference[0] and np.ptp(problem.obs, axis=0).any()):
         raise ValueError(
             "The difference between realized and expected score is constant, so it cannot be "
             "tested. Check that the periods are not copies of one forecast and observation."
         )
-    return hac_t_test(series.difference, **hac), []
+    # Ranks are constant if the observation is always beyond the members. Their variance about
+    # the mean is then zero, so it is taken about zero, as under the null.
+    mean, size = float(series.difference.mean()), math.sqrt(problem.periods - 1)
+    pvalue = math.erfc(size / math.sqrt(2))
+    return MeanResult(math.copysign(size, mean), pvalue, mean, abs(mean) / size, 0), []
 
 
 def calibration_test(
@@ -138,6 +147,8 @@ def calibration_test(
         exact=exact,
     )
     plan = task.plan
+    if not isinstance(reduction, str):
+        problem = dataclasses.replace(problem, programs=Programs(has_user_code=True))
     if task.members is not problem.ensemble:
         task = task._replace(obs=np.asarray(task.obs), members=np.asarray(task.members))
     task = task._replace(density=jax.tree.map(np.asarray, task.density))

@@ -1,7 +1,8 @@
 """What all closed-form forecasts share: batch axes, random keys and the pytree protocol."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import jax
@@ -21,6 +22,8 @@ class Distribution:
     # The number of axes that each parameter has in one period.
     _parameters: ClassVar[dict[str, int]] = {}
     _static: ClassVar[tuple[str, ...]] = ()
+    # The axis labels of parameters that came as data frames or xarray objects.
+    _labels: Sequence[list[Any]] = ()
 
     def __init_subclass__(cls) -> None:
         def flatten(self: Distribution) -> tuple[list[Any], tuple[Any, ...]]:
@@ -150,6 +153,22 @@ def parameter(x: ArrayLike, name: str, axes: str) -> Any:
     if not is_traced(x) and not np.isfinite(x).all():
         raise ValueError(f"{name} is NaN or infinite{place(~np.isfinite(x))}. Give finite values.")
     return x
+
+
+def check_same_order(*arrays: Any, labels: Sequence[list[Any]] = ()) -> list[list[Any]]:
+    """Refuse axes with the same labels in different orders, and return all axes' labels."""
+    labels = list(labels)
+    for x in arrays:
+        axes = x.indexes.values() if hasattr(x, "indexes") else getattr(x, "axes", ())
+        labels.extend(map(list, axes))
+    for first, second in itertools.combinations(labels, 2):
+        if first != second and len(first) == len(second) and set(first) == set(second):
+            raise ValueError(
+                f"One input has the labels {first[:4]}, ... and another the same ones as "
+                f"{second[:4]}, ... A distribution's parameters are read by position: put them "
+                "and the observations in one order."
+            )
+    return labels
 
 
 def place(wrong: np.ndarray) -> str:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcal._support.arrays import ArrayLike, numeric
+from jaxcal._support.functions import traced_call, uncached
 from jaxcal.distributions._base import Distribution
 
 
@@ -38,7 +39,7 @@ class Custom(Distribution):
     ) -> None:
         if not all(f is None or callable(f) for f in (sample, log_prob)):
             raise ValueError("sample and log_prob must be functions. For draws, use WithDraws.")
-        self._sampler, self._density = sample, log_prob
+        self._sampler, self._density = uncached(sample), uncached(log_prob)
         self.params = jax.tree.map(lambda x: numeric(x, "params"), params)
         shapes = self._batch_shapes()
         if () in shapes or len(set(shapes)) > 1:
@@ -65,7 +66,7 @@ class Custom(Distribution):
     def _call(self, function: Callable[..., Array] | None, name: str, *args: Any) -> Array:
         if function is None:
             raise ValueError(f"This test needs the forecast's {name} function. Pass it to Custom.")
-        return jnp.asarray(function(*args) if self.params is None else function(*args, self.params))
+        return traced_call(function, name, *args, *([] if self.params is None else [self.params]))
 
     def _sample(self, key: Array, draws: int) -> Array:
         members = self._call(self._sampler, "sample", key, draws)

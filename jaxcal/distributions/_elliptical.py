@@ -10,7 +10,7 @@ from jax import Array
 from jax.scipy import special
 
 from jaxcal._support.arrays import ArrayLike, is_traced
-from jaxcal.distributions._base import Distribution, covariance, parameter, place
+from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
 from jaxcal.distributions._factors import Factors, factorise, transform
 from jaxcal.distributions._special import digamma_step, normal_score_size
 
@@ -84,6 +84,7 @@ class Normal(Elliptical):
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
         self.mean = parameter(mean, "mean", "d")
+        self._labels = check_same_order(mean, cov)
         self.cov = covariance(cov, "cov", self._variables)
         self._check_batch()
 
@@ -120,6 +121,7 @@ class StudentT(Elliptical):
 
     def __init__(self, df: ArrayLike, mean: ArrayLike, scale: ArrayLike) -> None:
         self.mean = parameter(mean, "mean", "d")
+        self._labels = check_same_order(df, mean, scale)
         self.scale = covariance(scale, "scale", self._variables)
         self.df = parameter(df, "df", "")
         if isinstance(df, int | float) and self.scale.dtype == np.float32:
@@ -156,7 +158,8 @@ class StudentT(Elliptical):
         return half_total * mean_log - self._log_normaliser()
 
     def _distance_cdf(self, squared: Array) -> Array:
-        return special.betainc(self._variables / 2, self.df / 2, squared / (squared + self.df))
+        df = jax.lax.stop_gradient(self.df)  # PITs have no gradient
+        return special.betainc(self._variables / 2, df / 2, squared / (squared + df))
 
     def _normal_scores(self, residuals: Array, squared: Array) -> Array:
         # Given the others, a variable is t with df + d − 1 degrees of freedom.

@@ -52,14 +52,15 @@ class Foreign:
         return jnp.moveaxis(self.original.sample(seed=key, sample_shape=shape), 0, -2)
 
     def _log_prob(self, x: Array) -> Array:
-        values = self.original.log_prob(x)
         if not _is_numpyro(self.original):
-            return values
-        # Unless it validates its arguments, NumPyro evaluates its formula outside the support.
+            return self.original.log_prob(x)
         try:
-            inside = self.original.support(x)
+            support = self.original.support
+            inside, discrete = support(x), support.is_discrete
         except NotImplementedError:
-            return values
+            return self.original.log_prob(x)
+        values = self.original.log_prob(x.astype(int) if discrete else x)
+        # Unless it validates its arguments, NumPyro evaluates its formula outside the support.
         inside = inside.reshape(*values.shape, -1).all(axis=-1)
         return jnp.where(inside | jnp.isnan(x).any(axis=-1), values, -jnp.inf)
 

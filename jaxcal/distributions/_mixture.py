@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcal._support.arrays import ArrayLike, is_traced
-from jaxcal.distributions._base import Distribution, covariance, parameter, place
+from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
 from jaxcal.distributions._elliptical import standard_normal
 from jaxcal.distributions._factors import factorise, transform
 from jaxcal.kernels import map_batches, mixture_log_density
@@ -22,6 +22,7 @@ class NormalMixture(Distribution):
 
     Weights are equal by default, and need not add to one. With a component for each posterior
     draw of the parameters, this is the mixture-of-parameters form of a Bayesian predictive.
+    Draws carry gradients to the means and covariances, but none to the weights.
     """
 
     _parameters: ClassVar = {"means": 2, "covs": 3, "weights": 1}
@@ -29,6 +30,7 @@ class NormalMixture(Distribution):
     def __init__(self, means: ArrayLike, covs: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.means = parameter(means, "means", "K d")
         self.covs = covariance(covs, "covs", self._variables, "K d d")
+        self._labels = check_same_order(means)
         components = self.means.shape[-2]
         equal = np.ones(components, np.float32)
         self.weights = parameter(equal if weights is None else weights, "weights", "K")

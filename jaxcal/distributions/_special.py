@@ -34,7 +34,7 @@ def normal_score_size(growth: Array, df: Array) -> Array:
     cosines = jnp.asarray(np.cos(np.outer(np.arange(_NODES), angles)), growth.dtype)
     coefficients = transform(cosines, scores / nodes) * 2 / _NODES
 
-    size = jnp.sqrt(df * growth)
+    size = jnp.where(growth == 0, 0, jnp.sqrt(df * jnp.where(growth == 0, 1, growth)))
     x = jnp.minimum(stretch * size / (size + _BEND) - 1, 1)
 
     def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[Any, None]:

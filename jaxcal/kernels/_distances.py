@@ -24,13 +24,16 @@ _ACCELERATOR_VALUES = 2**24
 _GRADIENT_VALUES = 2**18
 
 
-def on_cpu(points: Array, reference: Array | None, weights: Array, profile: Profile) -> Array:
+def on_cpu(
+    points: Array, reference: Array | None, weights: Array, profile: Profile, one_core: bool
+) -> Array:
     """Sums in pieces that fit a core's cache. Arrays have one leading axis, of periods."""
-    periods, count, variables = points.shape
+    _, count, variables = points.shape
     if variables > MAX_UNROLLED:
         blocking = Blocking(256, 256)
-    elif reference is None and count >= _SYMMETRIC_FROM:
-        blocking = Blocking(400, 400, tiles=max(count // 8192 // periods, 1), strip=16)
+    elif reference is None and one_core and count >= _SYMMETRIC_FROM:
+        # Its steps are too short for XLA to spread over cores.
+        blocking = Blocking(400, 400, strip=16)
     else:
         return unrolled_sums(points, points if reference is None else reference, weights, profile)
     return tiled_sums(points, reference, weights, profile, blocking)
@@ -69,7 +72,7 @@ def _differentiable(
 
 
 @functools.cache
-def _kernel(profile: Profile) -> Callable[[Array, Array | None, Array], Array]:
+def _kernel(profile: Profile, one_core: bool) -> Callable[[Array, Array | None, Array], Array]:
     """The sums for one period, as a function that sees the periods of any enclosing `vmap`."""
 
     @custom_vmap
@@ -78,7 +81,7 @@ def _kernel(profile: Profile) -> Callable[[Array, Array | None, Array], Array]:
             points,
             reference,
             weights,
-            cpu=functools.partial(on_cpu, profile=profile),
+            cpu=functools.partial(on_cpu, profile=profile, one_core=one_core),
             default=functools.partial(on_accelerator, profile=profile),
         )
 
@@ -110,9 +113,13 @@ def _kernel(profile: Profile) -> Callable[[Array, Array | None, Array], Array]:
     return one_period
 
 
-def _sums(points: Array, reference: Array | None, weights: Array | None, profile: Profile) -> Array:
+def _sums(
+    points: Array, reference: Array | None, weights: Array | None, profile: Profile, one_core: bool
+) -> Array:
     if points.ndim > 2:
-        return jax.vmap(functools.partial(_sums, profile=profile))(points, reference, weights)
+        return jax.vmap(lambda x, r, w: _sums(x, r, w, profile, one_core))(
+            points, reference, weights
+        )
     others = points if reference is None else reference
     count, variables = points.shape
     if variables == 1 and profile is euclidean and min(count, len(others)) > FEW_POINTS:
@@ -121,7 +128,7 @@ def _sums(points: Array, reference: Array | None, weights: Array | None, profile
         weights = jnp.ones(len(others), points.dtype)
     if len(others) == 1:
         return weights * _guarded(to_one_point(points, others), profile)
-    return _kernel(profile)(points, reference, weights)
+    return _kernel(profile, one_core)(points, reference, weights)
 
 
 def distance_sums(
@@ -131,11 +138,18 @@ def distance_sums(
 
     `profile` turns a squared Euclidean distance into the distance to add.
     """
-    return _sums(points, reference, weights, profile)
+    return _sums(points, reference, weights, profile, one_core=False)
 
 
 def self_distance_sums(
-    points: Array, weights: Array | None = None, *, profile: Profile = euclidean
+    points: Array,
+    weights: Array | None = None,
+    *,
+    profile: Profile = euclidean,
+    one_core: bool = False,
 ) -> Array:
-    """`distance_sums(points, points, weights)`, with about half of the work."""
-    return _sums(points, None, weights, profile)
+    """`distance_sums(points, points, weights)`, computing each distance once where that pays.
+
+    `one_core` says that other cores have other work, so none need share in this.
+    """
+    return _sums(points, None, weights, profile, one_core)

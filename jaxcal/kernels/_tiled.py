@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcal.kernels._batching import VECTOR, ceil_div, even_size, pieces, unrolled_sum
+from jaxcal.kernels._batching import VECTOR, even_size, pieces, unrolled_sum
 from jaxcal.kernels._tiles import (
     MAX_UNROLLED,
     Profile,
@@ -28,7 +28,6 @@ class Blocking(NamedTuple):
 
     rows: int  # of a tile; the tiles of a symmetric matrix are square, by `columns`
     columns: int
-    tiles: int = 1  # computed in one step
     strip: int | None = None  # rows of a tile that exist at a time; None for all
 
 
@@ -39,22 +38,19 @@ class _Side(NamedTuple):
     weights: Array
     norms: Array | None = None
 
-    def at(self, tiles: Array) -> "_Side":
-        if len(tiles) > 1:
-            return jax.tree.map(lambda x: x.at[:, tiles].get(mode="promise_in_bounds"), self)
-        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, tiles[0], 1, axis=1), self)
+    def at(self, tile: Array) -> "_Side":
+        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, tile, 1, axis=1), self)
 
 
 _Sums = tuple[Array, Array]  # down the columns, and across the rows
 
 
-def _across(distances: Array, weights: Array) -> Array:
-    return jnp.einsum("...rw,...w->...r", distances, weights, precision=lax.Precision.HIGHEST)
-
-
 def _both_sums(distances: Array, rows: _Side, columns: _Side) -> _Sums:
     down = jnp.einsum("...r,...rw->...w", rows.weights, distances, precision=lax.Precision.HIGHEST)
-    return down, _across(distances, columns.weights)
+    across = jnp.einsum(
+        "...rw,...w->...r", distances, columns.weights, precision=lax.Precision.HIGHEST
+    )
+    return down, across
 
 
 def _difference_sums(rows: _Side, columns: _Side, profile: Profile, strip: int | None) -> _Sums:
@@ -86,8 +82,8 @@ def _product_sums(rows: _Side, columns: _Side, profile: Profile, diagonal: Array
         inner = products(rows.points, columns.points)
         squared = by_products(inner, rows.norms, columns.norms)
     if diagonal is not None:
-        itself = diagonal[:, None, None] & jnp.eye(inner.shape[-1], dtype=bool)[None]
-        squared = jnp.where(itself[None], 0, squared)
+        itself = diagonal & jnp.eye(inner.shape[-1], dtype=bool)
+        squared = jnp.where(itself[None, None], 0, squared)
     return _both_sums(profile(squared), rows, columns)
 
 
@@ -109,26 +105,25 @@ def _add_up(
     tile_sums: Callable[[Array, Array, Array | None], _Sums],
     totals: Array,
     row_tiles: int | None,
-    limit: int,
 ) -> Array:
     """Add all tiles' sums to `totals`; `row_tiles` is None for a symmetric matrix."""
     column_tiles = totals.shape[1]
     pairs = column_tiles * row_tiles if row_tiles else column_tiles * (column_tiles + 1) // 2
-    at_once = even_size(pairs, limit)
 
-    def add_tiles(step: Array, totals: Array) -> Array:
-        pair = step * at_once + jnp.arange(at_once)
-        # Walking the wrapped diagonals meets each unordered pair of tiles once.
+    def add(totals: Array, tile: Array, sums: Array) -> Array:
+        sums += lax.dynamic_slice_in_dim(totals, tile, 1, axis=1)
+        return lax.dynamic_update_slice_in_dim(totals, sums, tile, axis=1)
+
+    def add_tile(pair: Array, totals: Array) -> Array:
         offset, column = jnp.divmod(pair, column_tiles)
-        row = offset % row_tiles if row_tiles else (column + offset) % column_tiles
-        down, across = tile_sums(row, column, None if row_tiles else offset == 0)
-        real = (pair < pairs)[None, :, None]
-        totals = totals.at[:, column].add(jnp.where(real, down, 0))
         if row_tiles:
-            return totals
-        return totals.at[:, row].add(jnp.where(real & (offset > 0)[None, :, None], across, 0))
+            return add(totals, column, tile_sums(offset, column, None)[0])
+        # Walking the wrapped diagonals meets each unordered pair of tiles once.
+        row = (column + offset) % column_tiles
+        down, across = tile_sums(row, column, offset == 0)
+        return add(add(totals, column, down), row, jnp.where(offset > 0, across, 0))
 
-    return lax.fori_loop(0, ceil_div(pairs, at_once), add_tiles, totals)
+    return lax.fori_loop(0, pairs, add_tile, totals)
 
 
 def tiled_sums(
@@ -176,5 +171,5 @@ def tiled_sums(
     else:
         tile_sums = functools.partial(from_differences, upright(plain_columns))
     row_tiles = None if symmetric else plain_rows.weights.shape[1]
-    totals = _add_up(tile_sums, jnp.zeros_like(plain_columns.weights), row_tiles, blocking.tiles)
+    totals = _add_up(tile_sums, jnp.zeros_like(plain_columns.weights), row_tiles)
     return totals.reshape(periods, -1)[:, :count]

@@ -12,14 +12,16 @@ from jaxcal.reductions._base import Comparison, Reduction, reference_and_draws
 from jaxcal.scores._terms import unit_of, within_sums
 
 
-def _compare(obs: Array, members: Array, estimator: str, profile: kernels.Profile) -> Comparison:
+def _compare(
+    obs: Array, members: Array, estimator: str, profile: kernels.Profile, one_core: bool = False
+) -> Comparison:
     """With A the mean distance to the observation and B that between members: A − B/2 and B/2."""
     count = len(members)
     reference, draws = reference_and_draws(len(members), estimator)
     if estimator == "split":
         within = kernels.distance_sums(members[draws], members[reference], profile=profile)
     else:
-        members, within = within_sums(members, None, profile)
+        members, within = within_sums(members, None, profile, one_core)
     to_obs = kernels.distance_sums(members, obs[None], profile=profile)
     observed = jnp.mean(to_obs[reference])
     if estimator == "pooled":
@@ -36,13 +38,14 @@ def _compare(obs: Array, members: Array, estimator: str, profile: kernels.Profil
     )
 
 
-def _plain_energy(obs: Array, members: Array, estimator: str) -> Comparison:
-    return _compare(obs, members, estimator, kernels.euclidean)
-
-
 def _energy(obs: Array, members: Array, estimator: str) -> Comparison:
-    unit = unit_of(members)
-    return Comparison(*(unit * x for x in _plain_energy(obs / unit, members / unit, estimator)))
+    unit = unit_of(members, obs)
+    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean)
+    return Comparison(*(unit * x for x in scaled))
+
+
+def _energy_on_one_core(obs: Array, members: Array, estimator: str) -> Comparison:
+    return _compare(obs, members, estimator, kernels.euclidean, one_core=True)
 
 
 def _pooled_energy_of_those_present(obs: Array, members: Array, _: str) -> Comparison:
@@ -50,7 +53,7 @@ def _pooled_energy_of_those_present(obs: Array, members: Array, _: str) -> Compa
     weights, count = present.astype(members.dtype), present.sum()
     # Absent members take the observation's place, with weight zero.
     points = jnp.where(present[:, None], members, obs[None])
-    unit = unit_of(jnp.stack([points.min(axis=0), points.max(axis=0)]))
+    unit = unit_of(points, obs)
     points /= unit
     within = unit * kernels.self_distance_sums(points, weights)
     to_obs = unit * kernels.distance_sums(points, obs[None] / unit)
@@ -63,7 +66,7 @@ def _pooled_energy_of_those_present(obs: Array, members: Array, _: str) -> Compa
 
 def _in_bandwidths(points: Array, reference: Array) -> Array:
     """Points in units of the root mean square distance of `reference` from its mean."""
-    unit = unit_of(reference)
+    unit = unit_of(reference, reference[0])
     variance = jnp.sum(jnp.var((reference - reference[:1]) / unit, axis=0))
     return (points - reference[:1]) / unit / jnp.sqrt(jnp.where(variance == 0, 1, variance))
 
@@ -78,20 +81,12 @@ def _kernel(obs: Array, members: Array, estimator: str) -> Comparison:
     return _compare(scaled[-1], scaled[:-1], estimator, kernels.gaussian)
 
 
-def _mean_distance(points: Array, reference: Array, _: Any) -> Array:
-    return kernels.distance_sums(points, reference) / len(reference)
-
-
-def _mean_kernel_distance(points: Array, reference: Array, _: Any) -> Array:
-    scaled = _in_bandwidths(points, reference), _in_bandwidths(reference, reference)
-    return kernels.distance_sums(*scaled, profile=kernels.gaussian) / len(reference)
-
-
 @dataclass(frozen=True, kw_only=True)
 class _DistanceReduction(Reduction):
     """Its scores need the distances among the members apart from those to the observation."""
 
     comparison: Callable[[Array, Array, str], Comparison]
+    evaluate: Any = None
     surprise: int = 1
     shift_invariant: bool = True
     tolerance: float = 1e-11
@@ -100,11 +95,9 @@ class _DistanceReduction(Reduction):
         return self.comparison(obs, members, estimator)
 
 
-ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_energy)
-# Saves a pass over the members, for a caller that notices overflow and underflow itself.
-UNSCALED_ENERGY = _DistanceReduction("energy", _mean_distance, comparison=_plain_energy)
+ENERGY = _DistanceReduction("energy", comparison=_energy)
+KERNEL = _DistanceReduction("kernel", comparison=_kernel)
+# For a caller that gives each core its own periods, and notices overflow and underflow itself.
+ONE_CORE_ENERGY = _DistanceReduction("energy", comparison=_energy_on_one_core)
 # Ranks the observation among the members that are not NaN, so one program serves every size.
-RAGGED_ENERGY = _DistanceReduction(
-    "energy", _mean_distance, comparison=_pooled_energy_of_those_present
-)
-KERNEL = _DistanceReduction("kernel", _mean_kernel_distance, comparison=_kernel)
+RAGGED_ENERGY = _DistanceReduction("energy", comparison=_pooled_energy_of_those_present)

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcal._support.functions import traced_call, uncached
 from jaxcal.kernels import map_batches
 from jaxcal.reductions._base import Reduction
 
@@ -23,13 +24,7 @@ class _Function:
     form: str  # "alone", "ensemble", "pool" or "density": what stands for the forecast
 
     def _at(self, *args: Any) -> Array:
-        try:
-            value = jnp.asarray(self.function(*args))
-        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
-            raise ValueError(
-                "The reduction cannot be traced by JAX. Write it with jax.numpy in place of NumPy, "
-                "and with jnp.where in place of `if`."
-            ) from error
+        value = traced_call(self.function, "The reduction", *args)
         if value.size != 1:
             raise ValueError(
                 f"The reduction returned shape {value.shape} for one point of shape "
@@ -44,8 +39,9 @@ class _Function:
             return map_batches(lambda x: self._at(x, density), points, _VALUES_AT_ONCE)
         if self.form == "ensemble":
             limit = _VALUES_AT_ONCE // reference.size
-            return map_batches(lambda x: self._at(x, reference), points, limit)
+            return map_batches(jax.checkpoint(lambda x: self._at(x, reference)), points, limit)
 
+        @jax.checkpoint
         def among_others(index: Array) -> Array:
             place = jnp.arange(len(points) - 1)[:, None]
             return self._at(points[index], jnp.where(place < index, points[:-1], points[1:]))
@@ -71,6 +67,7 @@ def from_function(function: Callable[..., Any], closed_form: bool) -> Reduction:
             f"The reduction {name} has {arguments} required arguments. Write it as g(x) or "
             "g(x, forecast), and fix the others with functools.partial."
         )
+    function = uncached(function)
     if arguments < 2:
         return Reduction(name, _Function(function, "alone"), needs_reference=False)
     if closed_form:

@@ -62,7 +62,7 @@ def _check_positive(value: Any, name: str) -> None:
 @functools.partial(jax.jit, static_argnames="fair")
 def _energy(obs: Array, members: Array, weights: Array | None, fair: bool) -> Array:
     def score(y: Array, x: Array, w: Array | None) -> Array:
-        unit = _terms.unit_of(x)
+        unit = _terms.unit_of(x, y)
         return unit * _terms.distance_score(y / unit, x / unit, w, fair, kernels.euclidean)
 
     return _over_periods(score, obs, members, weights)

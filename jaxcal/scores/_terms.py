@@ -20,20 +20,21 @@ def periods_at_once(members: int, variables: int) -> int:
     return max((_SHORT_VALUES_AT_ONCE if size < _SHORT_PERIOD else VALUES_AT_ONCE) // size, 1)
 
 
-def unit_of(members: Array) -> Array:
-    """A power of two near the members' spread. Dividing by it is exact and keeps squares finite."""
-    first, middle, last = lax.stop_gradient((members[0], members[len(members) // 2], members[-1]))
-    # The smallest of three gaps is safe from one outlier.
-    gaps = jnp.max(jnp.abs(jnp.stack([first - middle, middle - last, last - first])), axis=1)
-    gap = jnp.where(gaps.min() > 0, gaps.min(), gaps.max())
-    integer = jnp.dtype(f"int{8 * gap.dtype.itemsize}")
-    exponent_only = lax.bitcast_convert_type(gap, integer) & -(1 << jnp.finfo(gap.dtype).nmant)
-    unit = lax.bitcast_convert_type(exponent_only, gap.dtype)
-    # Moderate spreads stay as they are, so a chance near-tie cannot blow the other values up.
-    return jnp.where((unit > 0) & ((unit < 2.0**-30) | (unit > 2.0**30)), unit, 1)
+def unit_of(members: Array, point: Array) -> Array:
+    """A power of two to divide by, so that squared distances neither overflow nor vanish."""
+    extent = lax.stop_gradient(jnp.max(jnp.abs(members - point[None])))
+    integer = jnp.dtype(f"int{8 * extent.dtype.itemsize}")
+    exponent_only = lax.bitcast_convert_type(extent, integer) & -(
+        1 << jnp.finfo(extent.dtype).nmant
+    )
+    power = lax.bitcast_convert_type(exponent_only, extent.dtype)
+    # A large extent is brought down no further than it must be: it may be one outlier's.
+    return jnp.where(power > 0, jnp.clip(1, power * 2.0**-40, power), 1)
 
 
-def within_sums(members: Array, weights: Array | None, profile: Profile) -> tuple[Array, Array]:
+def within_sums(
+    members: Array, weights: Array | None, profile: Profile, one_core: bool = False
+) -> tuple[Array, Array]:
     """The members, sorted if that is the faster way, and each one's sum of distances to all."""
     if (
         members.shape[1] == 1
@@ -43,7 +44,7 @@ def within_sums(members: Array, weights: Array | None, profile: Profile) -> tupl
     ):
         ordered = kernels.sort_values(members[:, 0])
         return ordered[:, None], kernels.sorted_distance_sums(ordered)
-    return members, kernels.self_distance_sums(members, weights, profile=profile)
+    return members, kernels.self_distance_sums(members, weights, profile=profile, one_core=one_core)
 
 
 def distance_score(

@@ -57,13 +57,13 @@ def fewest_members(plan: Plan, variables: int) -> int:
     return (variables + 1) * (2 if plan.estimator == "split" else 1)
 
 
-def check_members(plan: Plan, members: int, variables: int, where: str = "") -> None:
+def _check_members(plan: Plan, members: int, variables: int) -> None:
     needed = fewest_members(plan, variables)
     if members < needed:
         remedy = "Use more members" + (', or reduction="energy"' if needed > 2 else "")
         raise ValueError(
             f"The {plan.reduction.name} reduction with {variables} variables needs at least "
-            f"{needed} members, but the forecast has {members}{where}. {remedy}."
+            f"{needed} members, but the forecast has {members}. {remedy}."
         )
 
 
@@ -126,7 +126,7 @@ def make_task(
             chosen = _GIVEN_LOG_SCORES
         density = None
     plan = Plan(chosen, estimator, int(draws) if members is None else 0, bool(standardize))
-    check_members(plan, plan.draws or members.shape[-2], obs.shape[-1])
+    _check_members(plan, plan.draws or members.shape[-2], obs.shape[-1])
     return Task(plan, obs, members, density if plan.draws or chosen.needs_density else None)
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal._support.arrays import ArrayLike, as_floats, centred_if_narrowed, numeric
+from jaxcal._support.arrays import ArrayLike, as_floats, centred_if_narrowed, numeric, rounded_alike
 from jaxcal._support.shapes import members_last_but_one
 from jaxcal.distributions._base import Distribution
 from jaxcal.distributions._forms import check_fit, unpack
@@ -109,6 +109,7 @@ def calibration_series(
     if members is None:
         (obs,) = as_floats(obs)
     else:
+        obs, members = rounded_alike(obs, members)
         movable = density is None and (plan.reduction.shift_invariant or plan.standardize)
         obs, members = as_floats(
             *(centred_if_narrowed(obs, members) if movable else (obs, members))

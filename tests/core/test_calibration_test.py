@@ -79,8 +79,9 @@ def test_to_dict_is_strict_json():
     assert summary["entropy"]["statistic"] == result.entropy.statistic
 
 
-def test_an_observation_always_beyond_the_members_is_rejected():
-    result = calibration_test(OBS + 50, MEMBERS)
+@pytest.mark.parametrize("reduction", ["energy", "average_rank", "band_depth"])
+def test_an_observation_always_beyond_the_members_is_rejected(reduction):
+    result = calibration_test(OBS + 50, MEMBERS, reduction)
     assert max(result.gbt.pvalue, result.entropy.pvalue) < 1e-4
 
 
@@ -123,11 +124,32 @@ def test_offsets_units_and_types_change_nothing(count, convert):
     )
 
 
-def test_readings_tie_across_float_types():
+@pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
+@pytest.mark.parametrize("narrow", [np.float32, np.float16])
+def test_readings_tie_across_float_types(narrow, x64):
     obs, members = (np.round(x) / 10 for x in (OBS, MEMBERS))
-    expected = calibration_test(obs.astype(np.float32), members.astype(np.float32))
-    assert_same(calibration_test(obs, members.astype(np.float32)), expected)
-    assert_same(calibration_test(obs.astype(np.float32), members), expected, 1e-4)
+    for forecast in (members[0], members):
+        expected = calibration_test(obs, forecast, "average_rank").series.pit
+        for pair in ((obs, forecast.astype(narrow)), (obs.astype(narrow), forecast)):
+            np.testing.assert_array_equal(
+                calibration_test(*pair, "average_rank").series.pit, expected
+            )
+    pure = jaxcal.calibration_series(obs, members.astype(narrow), "average_rank")
+    np.testing.assert_allclose(pure.pit, expected, atol=1e-6)
+
+
+def test_a_users_function_is_never_stale_and_compiles_only_when_it_changes(compilations):
+    state = {"weights": np.array([1.0, 0, 0])}
+
+    def weighted(x):
+        return x @ state["weights"]
+
+    np.testing.assert_allclose(calibration_test(OBS, MEMBERS, weighted).series.realized, OBS[:, 0])
+    state["weights"] = np.array([0, 1.0, 0])
+    np.testing.assert_allclose(calibration_test(OBS, MEMBERS, weighted).series.realized, OBS[:, 1])
+    compilations.clear()
+    calibration_test(OBS[:99], MEMBERS[:99], weighted)
+    assert not compilations
 
 
 @pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
@@ -178,10 +200,10 @@ def test_progress_shows_on_long_work(monkeypatch, capsys):
 
 ON_FOUR_DEVICES = """
 import json, jax, jaxcal, numpy as np
-from jaxcal.analysis import _stream
+from jaxcal.analysis._devices import Programs
 assert not jax.config.jax_enable_x64
-used, call = set(), _stream.call
-_stream.call = lambda *args, **options: used.add(args[3].id) or call(*args, **options)
+used, call = set(), Programs.call
+Programs.call = lambda *args, **options: used.add(args[4].id) or call(*args, **options)
 pool = np.random.default_rng(0).normal(size=(5000, 6, 2))
 result = jaxcal.calibration_test(pool[:, 0], pool[:, 1:])
 print(json.dumps([sorted(used), result.to_dict()]))
@@ -298,6 +320,14 @@ def chains(members, correlation):
         (OBS, chains(200, 0.9), {}, "autocorrelated.*thin"),
         (OBS * [1, 100, 1], MEMBERS * [1, 100, 1], {}, "variable 1 dominates.*standardize"),
         (OBS[:, 0] > 2, MEMBERS[..., 0] > 2, {}, "Rely on the GBT test"),
+        (OBS, chains(200, 0.9), {"estimator": "split"}, "autocorrelated"),
+        (OBS, chains(100, 0.4), {"reduction": "dawid_sebastiani"}, "autocorrelated"),
+        (
+            OBS,
+            OBS[::-1, None] + MEMBERS[0] * np.linspace(1, 2, 200)[:, None, None],
+            {},
+            "one set of",
+        ),
         (OBS[:12], MEMBERS[:12], {}, "only 12 periods"),
     ],
 )
@@ -313,7 +343,8 @@ def test_warnings(obs, forecast, options, message):
         (OBS, MEMBERS, {}),
         (OBS, chains(200, 0), {}),
         (OBS, np.sort(chains(200, 0), axis=1), {}),
-        (OBS, chains(200, 0.9), {"estimator": "split"}),
+        (OBS, chains(1000, 0.9), {"estimator": "split"}),
+        (OBS, np.sort(MEMBERS, axis=1), {}),
         (OBS * [1, 100, 1], MEMBERS * [1, 100, 1], {"standardize": True}),
     ],
 )

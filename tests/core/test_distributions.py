@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 
@@ -174,6 +175,50 @@ def test_gradient_of_a_mixtures_density(x64):
     check_grads(score, (means, 0.7, np.arange(1.0, 6)), order=1, modes=["rev"], eps=1e-6)
 
 
+@dataclasses.dataclass
+class Model:
+    spread: float
+
+    def sample(self, key, draws):
+        def step(state, noise):
+            return state + noise, None
+
+        return jax.lax.scan(
+            step,
+            jnp.zeros((draws, 2), jnp.float32),
+            self.spread * jax.random.normal(key, (1, draws, 2)),
+        )[0]
+
+
+@pytest.mark.parametrize(
+    "series", [calibration_series, lambda *x, **k: calibration_test(*x, **k).series]
+)
+def test_a_changed_model_is_sampled_anew(series):
+    obs, model = parameters(30, 2)[0], Model(1.0)
+    before = series(obs, Custom(model.sample, None), key=KEY, draws=20).expected
+    model.spread = 3.0
+    after = series(obs, Custom(model.sample, None), key=KEY, draws=20).expected
+    np.testing.assert_allclose(after, 3 * before, rtol=1e-5)
+
+
+def test_draws_frozen_by_tracing_are_noticed():
+    frozen = Custom(lambda key, draws: np.random.default_rng(0).normal(size=(draws, 2)), None)
+    with pytest.warns(CalibrationWarning, match="share one ensemble"):
+        calibration_test(parameters(30, 2)[0], frozen, key=KEY, draws=20)
+
+
+def test_gradients_of_a_t_forecast(x64):
+    obs = np.array([[0.0, 1.0], [2.0, -1.0]])
+
+    @jax.jit
+    def difference(df, mean):
+        by_df = calibration_series(obs, StudentT(df, mean, EYE), "log")
+        by_mean = calibration_series(obs, StudentT(5, mean, EYE), "dovern_manner", key=KEY, draws=4)
+        return (by_df.difference + by_mean.difference).sum()
+
+    check_grads(difference, (5.0, np.zeros(2)), order=1, modes=["rev"], eps=1e-6)
+
+
 MANY_FACTORISATIONS = """
 import jax, jaxcal, numpy as np
 covs = np.eye(20) * np.linspace(1, 2, 5000)[:, None, None]
@@ -218,6 +263,7 @@ def series_of(forecast, *args, **options):
             lambda: series_of(Custom(lambda key, n: jnp.zeros((n, 2)), None), "log", key=KEY),
             "log_prob",
         ),
+        (lambda: series_of(WithDraws(stats.norm.logpdf, np.ones((8, 3, 2))), "log"), "jax.scipy"),
         (lambda: series_of(WithDraws(jnp.abs, np.ones((8, 3, 2))), "log"), "scalar"),
     ],
 )

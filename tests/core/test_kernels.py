@@ -35,7 +35,7 @@ def test_distance_sums_match_scipy(count, others, variables):
 def test_symmetric_sums_match_scipy(count, variables):
     points, weights = sample(2, count, variables) + 280, np.abs(sample(2, count))
     expected = [cdist(x, x) @ w for x, w in zip(points, weights, strict=True)]
-    actual = jax.jit(kernels.self_distance_sums)(points, weights)
+    actual = jax.jit(lambda *x: kernels.self_distance_sums(*x, one_core=True))(points, weights)
     np.testing.assert_allclose(actual, expected, rtol=5e-6)
 
 

@@ -66,6 +66,11 @@ def test_extreme_units_neither_overflow_nor_vanish(unit):
     assert float(scores.energy_score(OBS * unit, MEMBERS * unit)) / unit == pytest.approx(2.25)
 
 
+def test_members_of_very_different_sizes():
+    members = np.array([[0.0], [2.0], [1e-25], [3.0], [1.0]])
+    assert scores.energy_score([1.0], members) == pytest.approx(slow.energy_score([1.0], members))
+
+
 def test_two_point_masses_in_fifty_dimensions():
     members = np.repeat([np.zeros(50), np.full(50, 50**-0.5)], 2500, axis=0).astype(np.float32)
     assert scores.energy_score(np.zeros(50, np.float32), members) == pytest.approx(0.25, abs=1e-5)
@@ -112,6 +117,7 @@ def test_variogram_of_another_order():
     ("call", "message"),
     [
         (lambda: scores.energy_score(np.zeros((9, 1)), np.zeros((9, 4))), r"\(9, members, 1\)"),
+        (lambda: scores.energy_score(np.zeros(9), np.zeros((9, 4))), "For one variable"),
         (lambda: scores.energy_score(MEMBERS, OBS), "swapped"),
         (lambda: scores.energy_score(np.zeros((9, 2)), np.zeros((4, 9, 2))), "move axis 0"),
         (lambda: scores.energy_score(OBS, MEMBERS, weights=[1, 2, 3]), "one weight for each"),

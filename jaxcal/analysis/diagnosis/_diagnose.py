@@ -6,8 +6,8 @@ from typing import Any
 
 from jaxcal._support.progress import progress_bar
 from jaxcal._support.warnings import CalibrationWarning
-from jaxcal.analysis._cautions import dependent_members, shared_ensemble
 from jaxcal.analysis._inputs import check_level, prepare
+from jaxcal.analysis._members import dependent_members, shared_ensemble
 from jaxcal.analysis._problem import Problem
 from jaxcal.analysis.diagnosis._causes import find_faults
 from jaxcal.analysis.diagnosis._contrasts import Contrasts, Correction, measure
