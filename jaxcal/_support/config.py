@@ -1,6 +1,5 @@
 """Checked reading of TOML settings. Every refusal is a ValueError that names the key."""
 
-import codecs
 import difflib
 import math
 import numbers
@@ -12,19 +11,14 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxcal._support.files import BYTE_ORDER_MARKS
+
 # tomllib takes quadratic time on long dotted keys, so sizes are bounded before it runs.
 _MAX_BYTES = 65_536
 _MAX_LINE = 2_000
 _MAX_INTEGER = 2**63 - 1
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # Control characters, surrogates and line breaks.
 _REQUIRED: Any = object()
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -64,7 +58,7 @@ def _read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
     # TOML begins with an ASCII character, so a zero byte gives unmarked UTF-16 away.
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), unmarked)
     try:
         return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:

@@ -1,10 +1,19 @@
-"""Writing a file completely or not at all."""
+"""Files: telling their encoding, and writing them completely or not at all."""
 
+import codecs
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+# UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -15,12 +15,12 @@ from jaxcal.stats import KnueppelResult, MeanResult
 
 _FORMAT_VERSION = 1
 _TEXT_WIDTH = 80
-_PASSED = "no evidence against calibration"
+PASSED = "no evidence against calibration"
 _READINGS = {
     "overconfident": "The forecast is overconfident: outcomes surprise it more than it expects.",
     "underconfident": "The forecast is underconfident: outcomes surprise it less than it expects.",
     "miscalibrated": "The forecast is miscalibrated; jaxcal.diagnose can tell in what way.",
-    _PASSED: "There is no evidence against calibration.",
+    PASSED: "There is no evidence against calibration.",
 }
 
 
@@ -34,7 +34,7 @@ def verdict_of(
 ) -> str:
     """A direction is named only if the mean score shows one, and the PITs do not contradict it."""
     if _combined(gbt_pvalue, entropy.pvalue) >= level:
-        return _PASSED
+        return PASSED
     sign = np.sign(entropy.statistic)
     agreement = sign * (pit.mean() - 0.5) * math.sqrt(12 * len(pit))
     critical = -special.ndtri(level / 2)
@@ -46,13 +46,13 @@ def verdict_of(
     return "overconfident" if surprise * sign > 0 else "underconfident"
 
 
-def _plain(value: Any) -> Any:
+def json_number(value: Any) -> Any:
     """A number as strict JSON allows it, which has no infinity."""
     value = value.item() if isinstance(value, np.generic) else value
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _pvalue_text(pvalue: float) -> str:
+def pvalue_text(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 1e-4 else "<0.0001"
 
 
@@ -97,9 +97,9 @@ class CalibrationResult:
     @property
     def reading(self) -> str:
         """The verdict as a sentence."""
-        if self.verdict == _PASSED and min(self.gbt.pvalue, self.entropy.pvalue) < self.level:
+        if self.verdict == PASSED and min(self.gbt.pvalue, self.entropy.pvalue) < self.level:
             return (
-                f"There is {_PASSED} at the {100 * self.level:g}% level once both tests are "
+                f"There is {PASSED} at the {100 * self.level:g}% level once both tests are "
                 f"counted (joint p-value {self.pvalue:.3f})."
             )
         return _READINGS[self.verdict]
@@ -110,7 +110,9 @@ class CalibrationResult:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name in ("gbt", "entropy"):
-                summary[field.name] = {k: _plain(v) for k, v in dataclasses.asdict(value).items()}
+                summary[field.name] = {
+                    k: json_number(v) for k, v in dataclasses.asdict(value).items()
+                }
             elif field.name not in ("series", "times"):
                 summary[field.name] = list(value) if isinstance(value, tuple) else value
         return summary | {"pvalue": self.pvalue, "reading": self.reading}
@@ -134,7 +136,7 @@ class CalibrationResult:
 
     def _table(self) -> list[tuple[str, str, str]]:
         tests: dict[str, Any] = {"GBT": self.gbt, "entropy": self.entropy}
-        rows = [(name, f"{x.statistic:.2f}", _pvalue_text(x.pvalue)) for name, x in tests.items()]
+        rows = [(name, f"{x.statistic:.2f}", pvalue_text(x.pvalue)) for name, x in tests.items()]
         return [("test", "statistic", "p-value"), *rows]
 
     def _remarks(self) -> list[str]:

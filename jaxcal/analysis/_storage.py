@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal._support.files import write_text
-from jaxcal.analysis._result import CalibrationResult
+from jaxcal.analysis._result import CalibrationResult, json_number
 from jaxcal.series import CalibrationSeries
 from jaxcal.stats import KnueppelResult, MeanResult
 
@@ -34,18 +33,12 @@ _SCALARS: dict[str, tuple[type, ...]] = {
 }
 
 
-def _number(value: Any) -> Any:
-    """JSON has no infinity, so that is text. Other floats are written to the last bit."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def encode(result: CalibrationResult) -> dict[str, Any]:
     record = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     for name in _TESTS:
-        record[name] = {k: _number(v) for k, v in dataclasses.asdict(record[name]).items()}
+        record[name] = {k: json_number(v) for k, v in dataclasses.asdict(record[name]).items()}
     record["series"] = {
-        name: [_number(value) for value in np.asarray(values).tolist()]
+        name: [json_number(value) for value in np.asarray(values).tolist()]
         for name, values in result.series._asdict().items()
     }
     return record

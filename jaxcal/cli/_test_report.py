@@ -13,7 +13,8 @@ import numpy as np
 from jaxcal import plot
 from jaxcal._support.extras import require
 from jaxcal._version import __version__
-from jaxcal.io._grouped import PASSED, UNTESTED, GroupedResult, GroupResult, pvalue_text
+from jaxcal.analysis._result import PASSED, pvalue_text
+from jaxcal.io._grouped import UNTESTED, GroupedResult, GroupResult
 from jaxcal.plot._overview import SIZE
 from jaxcal.plot._pit import share_below
 

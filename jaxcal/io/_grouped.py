@@ -15,10 +15,9 @@ import numpy as np
 from jaxcal._support.extras import require
 from jaxcal._support.files import spreadsheet_text, write_text
 from jaxcal.analysis import _storage
-from jaxcal.analysis._result import CalibrationResult
+from jaxcal.analysis._result import PASSED, CalibrationResult, pvalue_text
 
 ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "none": "no"}
-PASSED = "no evidence against calibration"
 UNTESTED = "not tested"
 _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
@@ -198,10 +197,6 @@ class GroupedResult:
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
         return f"<div><table>{table}</table>{remarks}</div>"
-
-
-def pvalue_text(pvalue: float) -> str:
-    return f"{pvalue:.4f}" if pvalue >= 1e-4 else "<0.0001"
 
 
 def printable(text: str) -> str:

@@ -12,16 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxcal._support.extras import require
+from jaxcal._support.files import BYTE_ORDER_MARKS
 from jaxcal._support.warnings import CalibrationWarning
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # The comma comes late because it also marks decimals.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
@@ -74,7 +69,7 @@ def _contents(path: Path) -> bytes:
 
 
 def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
     head = data[:400]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

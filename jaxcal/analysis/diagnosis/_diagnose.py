@@ -105,8 +105,6 @@ def _blocks(problem: Problem, progress: bool) -> Iterator[tuple[Array, Array]]:
 def _cautions(problem: Problem) -> Iterator[str]:
     if problem.periods < _FEW_PERIODS:
         yield f"With only {problem.periods} periods, none but gross faults can be found."
-    if problem.ensemble is None:
-        return
     if any(dependent_members(problem, Plan(resolve("energy"), "pooled", 0, False))):
         yield (
             "The members are autocorrelated, as MCMC draws are, so they understate the forecast's "
