@@ -108,22 +108,28 @@ def _add_up(
 ) -> Array:
     """Add all tiles' sums to `totals`; `row_tiles` is None for a symmetric matrix."""
     column_tiles = totals.shape[1]
-    pairs = column_tiles * row_tiles if row_tiles else column_tiles * (column_tiles + 1) // 2
 
     def add(totals: Array, tile: Array, sums: Array) -> Array:
         sums += lax.dynamic_slice_in_dim(totals, tile, 1, axis=1)
         return lax.dynamic_update_slice_in_dim(totals, sums, tile, axis=1)
 
-    def add_tile(pair: Array, totals: Array) -> Array:
-        offset, column = jnp.divmod(pair, column_tiles)
-        if row_tiles:
-            return add(totals, column, tile_sums(offset, column, None)[0])
+    def add_column(column: Array, totals: Array) -> Array:
+        start = jnp.zeros_like(totals[:, :1])
+        sums = lax.fori_loop(
+            0, row_tiles, lambda row, x: x + tile_sums(row, column, None)[0], start
+        )
+        return add(totals, column, sums)
+
+    def add_pair(pair: Array, totals: Array) -> Array:
         # Walking the wrapped diagonals meets each unordered pair of tiles once.
+        offset, column = jnp.divmod(pair, column_tiles)
         row = (column + offset) % column_tiles
         down, across = tile_sums(row, column, offset == 0)
         return add(add(totals, column, down), row, jnp.where(offset > 0, across, 0))
 
-    return lax.fori_loop(0, pairs, add_tile, totals)
+    if row_tiles:
+        return lax.fori_loop(0, column_tiles, add_column, totals)
+    return lax.fori_loop(0, column_tiles * (column_tiles + 1) // 2, add_pair, totals)
 
 
 def tiled_sums(

@@ -4,15 +4,18 @@ XLA's reductions are slow on a CPU and its elementwise loops are fast. So a scan
 small groups of reference points, and one fused loop adds each group's distances to a total.
 """
 
+import platform
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal.kernels._batching import VECTOR, even_size, pieces, unrolled_sum
-from jaxcal.kernels._tiles import Profile
+from jaxcal.kernels._tiles import Profile, euclidean
 
 # Up to this many points a row is too short to vectorise, and periods fill the vector instead.
 FEW_POINTS = 96
 _MAX_GROUP = 16
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
 # Terms in one fused loop: more run a little faster and take longer to compile.
 _TERMS = 160
 _TERMS_FEW_POINTS = 100
@@ -20,8 +23,20 @@ _TERMS_FEW_POINTS = 100
 _CACHED_VALUES = 2**16
 
 
+def _root_by_reciprocal(squared: Array) -> Array:
+    return squared * lax.rsqrt(jnp.maximum(squared, jnp.finfo(squared.dtype).tiny))
+
+
+def _profiles(profile: Profile, points: Array) -> list[Profile]:
+    """The forms of `profile` that reference points take in turn."""
+    # With two variables the divider's square roots set the pace, and the multipliers idle. On x86
+    # they can take a share, by an estimate and Newton steps that reach float32's accuracy.
+    idle = profile is euclidean and points.shape[-1] == 2 and points.dtype == jnp.float32
+    return [profile] * 3 + [_root_by_reciprocal] if idle and _X86 else [profile]
+
+
 def _accumulate(
-    targets: Array, reference: Array, weights: Array, profile: Profile, terms: int
+    targets: Array, reference: Array, weights: Array, profiles: list[Profile], terms: int
 ) -> Array:
     """Sums (a, b) for `targets` (a, d, b) over `reference`.
 
@@ -39,7 +54,9 @@ def _accumulate(
         points = points if points.ndim == 4 else points[:, None]
         axes = [targets[:, k] for k in range(variables)]
         distances = (
-            profile(unrolled_sum(lax.square(x - points[i, :, k]) for k, x in enumerate(axes)))
+            profiles[i % len(profiles)](
+                unrolled_sum(lax.square(x - points[i, :, k]) for k, x in enumerate(axes))
+            )
             for i in range(size)
         )
         return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances))
@@ -57,11 +74,12 @@ def unrolled_sums(points: Array, reference: Array, weights: Array, profile: Prof
     periods, count, variables = points.shape
     if count <= FEW_POINTS:
         targets, others = _periods_last(points), _periods_last(reference)
-        return _accumulate(targets, others, weights.T[:, None], profile, _TERMS_FEW_POINTS).T
+        return _accumulate(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS).T
 
     # Rows of an odd number of vectors do not compete for the same cache sets.
     width = (even_size(count, _CACHED_VALUES // variables, VECTOR) // VECTOR | 1) * VECTOR
     tiles = pieces(points, width, 1).transpose(1, 0, 3, 2)
     others = reference.swapaxes(0, 1)[..., None]
-    sums = lax.map(lambda x: _accumulate(x, others, weights.T[..., None], profile, _TERMS), tiles)
+    profiles = _profiles(profile, points)
+    sums = lax.map(lambda x: _accumulate(x, others, weights.T[..., None], profiles, _TERMS), tiles)
     return sums.swapaxes(0, 1).reshape(periods, -1)[:, :count]

@@ -14,7 +14,15 @@ from jaxcal.distributions import Normal, NormalMixture, StudentT
 from jaxcal.kernels import _distances, _mixture
 
 # Primes, and one more than a vector, a tile or a threshold, for each of the methods.
-SHAPES = [(7, 17, 3), (97, 101, 1), (97, 33, 20), (6563, 5, 10), (513, 129, 21), (5, 3, 1031)]
+SHAPES = [
+    (7, 17, 3),
+    (113, 37, 2),
+    (97, 101, 1),
+    (97, 33, 20),
+    (6563, 5, 10),
+    (513, 129, 21),
+    (5, 3, 1031),
+]
 SYMMETRIC_SHAPES = [(2, 1), (53, 5), (401, 2), (2003, 7), (2401, 2), (257, 23), (51, 2053)]
 
 
