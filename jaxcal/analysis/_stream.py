@@ -76,11 +76,12 @@ class _Pass:
             return None
         if self.shared:
             return self.task.members
-        given = self.task.members is self.problem.ensemble
-        members = self.problem.members_at(rows) if given else take(self.task.members, rows)
+        # The task's members are the forecast's own, or scores that stand in for them.
+        own = self.task.members is self.problem.ensemble
+        members = self.problem.members_at(rows) if own else take(self.task.members, rows)
         if members.shape[1] == self.count:
             return members
-        present = ~np.isnan(self.problem.members_at(rows)).any(axis=2)
+        present = ~np.isnan(members if own else self.problem.members_at(rows)).any(axis=2)
         return members[present].reshape(len(rows), self.count, -1)
 
     def _in_doubt(self, obs: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:

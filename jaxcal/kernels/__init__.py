@@ -4,7 +4,7 @@ These are building blocks of the layers above, not part of the public interface.
 """
 
 from jaxcal.kernels._batching import map_batches
-from jaxcal.kernels._distances import distance_sums, self_distance_sums
+from jaxcal.kernels._distances import distance_sums, guarded, self_distance_sums, sorting_pays
 from jaxcal.kernels._line import sort_values, sorted_distance_sums
 from jaxcal.kernels._mixture import mixture_log_density
 from jaxcal.kernels._ranks import dominated_counts, midranks
@@ -16,10 +16,12 @@ __all__ = [
     "dominated_counts",
     "euclidean",
     "gaussian",
+    "guarded",
     "map_batches",
     "midranks",
     "mixture_log_density",
     "self_distance_sums",
     "sort_values",
     "sorted_distance_sums",
+    "sorting_pays",
 ]

@@ -47,7 +47,7 @@ def on_accelerator(
     return tiled_sums(points, reference, weights, profile, Blocking(side, side))
 
 
-def _guarded(squared: Array, profile: Profile) -> Array:
+def guarded(squared: Array, profile: Profile) -> Array:
     """`profile` with slope zero at zero, where the square root's is infinite."""
     zero = squared == 0
     return jnp.where(zero, 0, profile(jnp.where(zero, 1, squared)))
@@ -63,7 +63,7 @@ def _differentiable(
     @jax.checkpoint
     def block_sums(targets: Array, block: Array, weight: Array) -> Array:
         squared = jnp.sum(jnp.square(targets[:, None, :] - block.T[:, :, None]), axis=0)
-        return jnp.sum(weight[:, None] * _guarded(squared, profile), axis=0)
+        return jnp.sum(weight[:, None] * guarded(squared, profile), axis=0)
 
     targets = points.T
     blocks = pieces(reference, size, 0, fill=None), pieces(weights, size, 0)
@@ -113,6 +113,11 @@ def _kernel(profile: Profile, one_core: bool) -> Callable[[Array, Array | None, 
     return one_period
 
 
+def sorting_pays(count: int, variables: int, profile: Profile) -> bool:
+    """Whether sums over `count` points are faster by sorting than pair by pair."""
+    return variables == 1 and profile is euclidean and count > FEW_POINTS
+
+
 def _sums(
     points: Array, reference: Array | None, weights: Array | None, profile: Profile, one_core: bool
 ) -> Array:
@@ -122,12 +127,12 @@ def _sums(
         )
     others = points if reference is None else reference
     count, variables = points.shape
-    if variables == 1 and profile is euclidean and min(count, len(others)) > FEW_POINTS:
+    if sorting_pays(min(count, len(others)), variables, profile):
         return line_distance_sums(points[:, 0], others[:, 0], weights)
     if weights is None:
         weights = jnp.ones(len(others), points.dtype)
     if len(others) == 1:
-        return weights * _guarded(to_one_point(points, others), profile)
+        return weights * guarded(to_one_point(points, others), profile)
     return _kernel(profile, one_core)(points, reference, weights)
 
 

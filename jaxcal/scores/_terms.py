@@ -36,12 +36,7 @@ def within_sums(
     members: Array, weights: Array | None, profile: Profile, one_core: bool = False
 ) -> tuple[Array, Array]:
     """The members, sorted if that is the faster way, and each one's sum of distances to all."""
-    if (
-        members.shape[1] == 1
-        and len(members) > 96
-        and weights is None
-        and profile is kernels.euclidean
-    ):
+    if weights is None and kernels.sorting_pays(len(members), members.shape[1], profile):
         ordered = kernels.sort_values(members[:, 0])
         return ordered[:, None], kernels.sorted_distance_sums(ordered)
     return members, kernels.self_distance_sums(members, weights, profile=profile, one_core=one_core)
@@ -67,9 +62,7 @@ def variogram_errors(points: Array, reference: Array, power: float) -> Array:
 
     def variogram(x: Array, variable: Array) -> Array:
         gaps = jnp.abs(x - lax.dynamic_slice_in_dim(x, variable, 1, axis=0))
-        # The guard keeps the slope finite where two values are equal.
-        safe = jnp.where(gaps == 0, 1, gaps)
-        return jnp.where(gaps == 0, 0, jnp.sqrt(safe) if power == 0.5 else safe**power)
+        return kernels.guarded(gaps, jnp.sqrt if power == 0.5 else lambda gap: gap**power)
 
     @jax.checkpoint
     def errors(targets: Array, others: Array, variable: Array) -> Array:
