@@ -1,39 +1,47 @@
 PYTHON ?= python3
 # Each target keeps its own environment, rebuilt when the dependencies change.
 DEMO := .venv-demo
-DEV := .venv-test
+TEST := .venv-test
+DEV := .venv-dev
 FLOOR := .venv-floor
-CORE_TESTS := tests/core tests/stats
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series stats runtime checks verdict)
 
-.PHONY: demo test lint notebooks test-floor clean
+.PHONY: demo test test-long lint notebooks test-floor clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/jaxcal demo
 
-test: $(DEV)/ready
-	$(DEV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+test: $(TEST)/ready
+	$(TEST)/bin/python $(PYTEST)
+
+# Long simulations, and the case studies' samplers.
+test-long: $(TEST)/ready
+	$(TEST)/bin/python $(PYTEST) -m long
 
 lint: $(DEV)/ready
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
 	$(DEV)/bin/lint-imports --no-cache
+	$(DEV)/bin/python .ci/check_imports.py
 
 notebooks: $(DEV)/ready
 	$(DEV)/bin/python -m pytest -q -m notebooks tests
 
 # The core, with no extras, on the oldest JAX that jaxcal supports.
 test-floor: $(FLOOR)/ready
-	$(FLOOR)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(CORE_TESTS)
+	$(FLOOR)/bin/python $(PYTEST) -m "" $(CORE_TESTS)
 
 clean:
-	rm -rf $(DEMO) $(DEV) $(FLOOR)
+	rm -rf .venv-*
 
 $(DEMO)/ready: PACKAGES := -e .
+$(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz distrax numpyro optax
 $(DEV)/ready: PACKAGES := -e ".[dev]"
 $(FLOOR)/ready: PACKAGES := -e ".[test]" jax==0.7.0 jaxlib==0.7.0
 
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(PACKAGES)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile $(PACKAGES)
 	touch $@

@@ -22,8 +22,7 @@ from scipy.signal import lfilter
 import jaxcal
 from jaxcal.distributions import Normal, WithDraws
 from jaxcal.reductions._catalogue import NAMES
-from jaxcal.stats import hac_t_test
-from jaxcal.stats._gbt import gbt_test
+from jaxcal.stats import gbt_test, hac_t_test
 
 LEVEL = 0.05
 TARGET = (0.03, 0.07)

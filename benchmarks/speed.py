@@ -18,7 +18,7 @@ from peers import PEERS
 from scipy import special, stats
 
 import jaxcal
-from jaxcal._support.precision import float64
+from jaxcal._runtime import precision
 
 REGIMES = [
     (100_000, 50, 10),
@@ -132,7 +132,7 @@ def regimes(args: argparse.Namespace) -> None:
     header("Pooled estimator: times as multiples of jaxcal's", "T, J, d", "Type", "jaxcal", *PEERS)
     for shape in REGIMES:
         for dtype in (np.float32, np.float64):
-            with float64(dtype is np.float64):
+            with precision(dtype):
                 data = problem(*shape, dtype)
                 timers = {name: peer_timer(name, *data, "pooled") for name in PEERS}
                 best = race({"jaxcal": ours(*data, "pooled"), **timers}, args.rounds)
@@ -155,7 +155,7 @@ def mixture(args: argparse.Namespace) -> None:
 
     expected, scipy_timer = with_scipy(), timer(with_scipy)
     for dtype in (np.float32, np.float64):
-        with float64(dtype is np.float64):
+        with precision(dtype):
             x, *parameters = (array.astype(dtype) for array in (points, means, covs))
 
             def with_jaxcal(x=x, parameters=parameters) -> np.ndarray:

@@ -4,12 +4,10 @@ import importlib
 from types import ModuleType
 
 from jaxcal import distributions, scores, stats
-from jaxcal._support.warnings import CalibrationWarning
+from jaxcal._diagnosis import Diagnosis, Finding, diagnose
+from jaxcal._support import CalibrationWarning
+from jaxcal._verdict import CalibrationResult, calibration_test, load_result
 from jaxcal._version import __version__
-from jaxcal.analysis._result import CalibrationResult
-from jaxcal.analysis._storage import load_result
-from jaxcal.analysis._test import calibration_test
-from jaxcal.analysis.diagnosis import Diagnosis, Finding, diagnose
 from jaxcal.series import CalibrationSeries, calibration_series
 
 __all__ = [

@@ -2,11 +2,15 @@ import json
 import os
 from pathlib import Path
 
+import jax
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxcal._runtime import precision
+
 os.environ.setdefault("MPLBACKEND", "Agg")
-os.environ.setdefault("JAX_PLATFORMS", "cpu")
+jax.config.update("jax_platforms", os.environ.setdefault("JAX_PLATFORMS", "cpu"))
 
 settings.register_profile(
     "seeded",
@@ -31,3 +35,23 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("JAXCAL_DATA does not name a folder")
     return Path(folder)
+
+
+@pytest.fixture
+def x64():
+    with precision(np.float64):
+        yield
+
+
+@pytest.fixture
+def compilations():
+    """A list that gains an item whenever XLA compiles something."""
+    seen, active = [], [True]
+
+    def listen(event, duration, **_):
+        if active and event.endswith("backend_compile_duration"):
+            seen.append(duration)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    active.clear()

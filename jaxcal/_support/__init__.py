@@ -1,1 +1,16 @@
-"""Host-side helpers that every layer may use."""
+"""Files, settings, text and progress: helpers that every layer may use. No JAX."""
+
+from jaxcal._support._config import Config, Table, read_config, suggestion
+from jaxcal._support._documents import json_number, opened_document, write_document
+from jaxcal._support._extras import require
+from jaxcal._support._files import (
+    BYTE_ORDER_MARKS,
+    check_writable,
+    replacing,
+    spreadsheet_text,
+    write_csv,
+    write_text,
+)
+from jaxcal._support._progress import progress_bar
+from jaxcal._support._text import UNNAMED, clean, first_of, fold, is_unnamed, listing
+from jaxcal._support._warnings import CalibrationWarning

@@ -10,7 +10,7 @@ from jaxcal._version import __version__
 __all__ = ["main"]
 
 # Each module has `add_parser(subparsers)`, which sets `run(args) -> int` as a default.
-_COMMANDS = ("_demo", "_test", "_power", "_study")
+_COMMANDS = ("_demo", "_verdict_options", "_power", "_study")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _EPILOG = """\

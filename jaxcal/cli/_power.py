@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.files import check_writable
-from jaxcal._support.warnings import CalibrationWarning
+from jaxcal._runtime import processes
+from jaxcal._support import CalibrationWarning, check_writable
 from jaxcal.cli._output import check_csv_name, show
 
 _EPILOG = """\
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         if len({path.resolve() for path in (args.config, args.output, checkpoint)}) < 3:
             raise ValueError("The config, --output and --checkpoint must be different files.")
     if args.coordinator:
-        _join_processes(args)
+        processes.join(args.coordinator, args.processes, args.process_id)
     result = _compute(args, checkpoint)
     if writes:
         result.to_csv(args.output)
@@ -84,19 +84,6 @@ def _check_arguments(args: argparse.Namespace) -> None:
             f"--process-id counts from 0 and must be below --processes ({args.processes}), "
             f"but is {args.process_id}."
         )
-
-
-def _join_processes(args: argparse.Namespace) -> None:
-    import jax
-
-    # Left to itself, JAX would listen on every interface and search for a cluster manager.
-    jax.distributed.initialize(
-        coordinator_address=args.coordinator,
-        coordinator_bind_address=args.coordinator,
-        num_processes=args.processes,
-        process_id=args.process_id,
-        cluster_detection_method="deactivate",
-    )
 
 
 def _compute(args: argparse.Namespace, checkpoint: Path) -> Any:

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.files import check_writable, replacing
+from jaxcal._support import check_writable, replacing
 from jaxcal.cli._output import check_csv_name, show
 
 _DESCRIPTION = """\

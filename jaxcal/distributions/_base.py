@@ -10,10 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._support.arrays import ArrayLike, as_floats, is_traced, numeric
+from jaxcal._arrays import ArrayLike, as_floats, is_traced, numeric
 from jaxcal.kernels import map_batches
-
-_VALUES_AT_ONCE = 2**18
 
 
 class Distribution:
@@ -119,9 +117,7 @@ def _sample_periods(forecast: Distribution, key: Array, draws: int) -> Array:
     varying, rebuild = forecast._by_period()
     periods = jnp.arange(math.prod(forecast.batch_shape))
     members = map_batches(
-        lambda x: rebuild(x[0])._sample(period_key(key, x[1]), draws),
-        (varying, periods),
-        _VALUES_AT_ONCE // draws,
+        lambda x: rebuild(x[0])._sample(period_key(key, x[1]), draws), (varying, periods), draws
     )
     return members.reshape(*forecast.batch_shape, *members.shape[1:])
 
@@ -134,11 +130,7 @@ def _log_prob(forecast: Distribution, x: Array) -> Array:
     varying, rebuild = forecast._by_period()
     points = x.reshape(math.prod(forecast.batch_shape), -1, x.shape[-1])
     size = points[0].size + sum(math.prod(leaf.shape[1:]) for leaf in varying)
-    values = map_batches(
-        lambda part: rebuild(part[0])._log_prob(part[1]),
-        (varying, points),
-        _VALUES_AT_ONCE // (8 * size),
-    )
+    values = map_batches(lambda x: rebuild(x[0])._log_prob(x[1]), (varying, points), 8 * size)
     return values.reshape(x.shape[:-1])
 
 

@@ -7,8 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal._support.arrays import ArrayLike, numeric
-from jaxcal._support.functions import traced_call, uncached
+from jaxcal._arrays import ArrayLike, numeric, traced_call, uncached
 from jaxcal.distributions._base import Distribution
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 from jax.scipy import special
 
-from jaxcal._support.arrays import ArrayLike, is_traced
+from jaxcal._arrays import ArrayLike, is_traced
 from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
-from jaxcal.distributions._factors import Factors, factorise, transform
 from jaxcal.distributions._special import digamma_step, normal_score_size
+from jaxcal.kernels import Factors, factorise, transform
 
 
 def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:

@@ -12,8 +12,6 @@ from jax import Array, lax
 from jaxcal.distributions._elliptical import Elliptical, Normal, StudentT
 from jaxcal.kernels import map_batches
 
-_VALUES_AT_ONCE = 2**20
-
 
 def is_foreign(forecast: Any) -> bool:
     return all(hasattr(forecast, name) for name in ("event_shape", "batch_shape", "log_prob"))
@@ -66,8 +64,8 @@ class Foreign:
 
     def log_probs(self, points: Array) -> Array:
         """Log densities (*batch, n) at `points` (*batch, n, d)."""
-        limit = _VALUES_AT_ONCE // (math.prod(points.shape[:-2]) * points.shape[-1])
-        return jnp.moveaxis(map_batches(self._log_prob, jnp.moveaxis(points, -2, 0), limit), 0, -1)
+        size = math.prod(points.shape[:-2]) * points.shape[-1]
+        return jnp.moveaxis(map_batches(self._log_prob, jnp.moveaxis(points, -2, 0), size), 0, -1)
 
     def as_elliptical(self) -> Elliptical | None:
         """The same forecast as one of jaxcal's own, if it is a multivariate normal or t."""

@@ -8,13 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._support.arrays import ArrayLike, is_traced
+from jaxcal._arrays import ArrayLike, is_traced
 from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
 from jaxcal.distributions._elliptical import standard_normal
-from jaxcal.distributions._factors import factorise, transform
-from jaxcal.kernels import map_batches, mixture_log_density
-
-_VALUES_AT_ONCE = 2**20
+from jaxcal.kernels import factorise, map_batches, mixture_log_density, transform
 
 
 class NormalMixture(Distribution):
@@ -63,7 +60,7 @@ class NormalMixture(Distribution):
         return map_batches(
             lambda x: self.means[x[0]] + transform(roots[x[0]], x[1]),
             (chosen, noise),
-            _VALUES_AT_ONCE // self._variables**2,
+            roots[0].size,
         )
 
     def _log_prob(self, points: Array) -> Array:

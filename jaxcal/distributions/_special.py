@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy import special
 
-from jaxcal.distributions._factors import transform
+from jaxcal.kernels import transform
 
 _NODES = 40
 _BEND = 2.0  # half of the nodes lie below about this normal score

@@ -1,11 +1,11 @@
 """From the files and labelled objects that forecasters have to arrays and results."""
 
-from jaxcal.analysis.labelled import Aligned, Layout
-from jaxcal.io._align import align
+from jaxcal._labels import Aligned, Layout
+from jaxcal.io._align import Groups, align, split
 from jaxcal.io._arviz import from_arviz
-from jaxcal.io._by_group import calibration_by_group
-from jaxcal.io._grouped import GroupedResult, GroupResult
-from jaxcal.io._read import read
+from jaxcal.io._by_group import calibration_by_group, run_groups
+from jaxcal.io._grouped import UNTESTED, GroupedResult, GroupResult, printable
+from jaxcal.io._read import read, read_except
 
 __all__ = [
     "Aligned",

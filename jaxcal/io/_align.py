@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from jaxcal.analysis.labelled import Aligned, Layout, is_labelled, to_arrays
+from jaxcal._labels import Aligned, Layout, find_groups, is_labelled, to_arrays
 from jaxcal.io._arrays import align_arrays, is_array_data
 from jaxcal.io._arviz import from_arviz
 from jaxcal.io._netcdf import InferenceGroups
@@ -53,9 +53,7 @@ def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Gro
         )
     if member_axis != -2:
         raise ValueError("--member-axis is for arrays. For labelled data, use --member.")
-    from jaxcal.analysis.labelled._plan import plan
-
-    found = plan(obs, forecast, layout)
+    found = find_groups(obs, forecast, layout)
     assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}
     return Groups(found.by, assemblers, found.summary)
 

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from jaxcal._support.extras import require
-from jaxcal.analysis.labelled import Aligned, Layout, is_labelled, to_arrays
-from jaxcal.analysis.labelled._layout import check_size
-from jaxcal.analysis.labelled._names import fold, listing
+from jaxcal._labels import Aligned, Layout, check_size, is_labelled, to_arrays
+from jaxcal._support import fold, listing, require
 
 _FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
 _OBSERVATIONS = ("obs", "observations", "observed", "y")

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxcal.analysis.labelled import _names as names
+from jaxcal._labels import names
+from jaxcal._support import fold, listing
 
 _SAMPLE_DIMS = ("chain", "draw")
 
@@ -33,8 +34,8 @@ def from_arviz(
     chosen = [var_names] if isinstance(var_names, str) else list(var_names or shared)
     if not chosen or not set(chosen) <= set(shared):
         raise ValueError(
-            f"posterior_predictive has {names.listing(predictive.data_vars)} and observed_data has "
-            f"{names.listing(observed.data_vars)}. Test variables that both have under one name."
+            f"posterior_predictive has {listing(predictive.data_vars)} and observed_data has "
+            f"{listing(observed.data_vars)}. Test variables that both have under one name."
         )
     if not isinstance(thin, int) or thin < 1:
         raise ValueError(f"thin is {thin!r}. Use a whole number of at least 1.")
@@ -46,7 +47,7 @@ def from_arviz(
         )
     dims = [dim for dim in forecast[chosen[0]].dims if dim not in _SAMPLE_DIMS]
     if time is None and dims:
-        timed = [d for d in dims if names.fold(d) in names.TIMES or forecast[d].dtype.kind == "M"]
+        timed = [d for d in dims if fold(d) in names.TIMES or forecast[d].dtype.kind == "M"]
         time = (timed or dims)[0]
     if time is None or time not in dims:
         raise ValueError(
@@ -79,8 +80,7 @@ def _group(idata: Any, name: str) -> Any:
 
 def _in_listed_order(obs: Any, forecast: Any, time: str) -> tuple[Any, Any]:
     """Labels such as names of schools have no calendar order, and become positions."""
-    from jaxcal.analysis.labelled._keys import raw_key
-    from jaxcal.analysis.labelled._times import time_key
+    from jaxcal._columns import raw_key, time_key
 
     if time not in forecast.coords or time not in obs.coords:
         return obs, forecast

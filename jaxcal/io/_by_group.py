@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.progress import progress_bar
-from jaxcal._support.warnings import CalibrationWarning
-from jaxcal.analysis._inputs import check_level
-from jaxcal.analysis._result import CalibrationResult
-from jaxcal.analysis._test import calibration_test
-from jaxcal.analysis.labelled import Aligned, Layout
+from jaxcal._labels import Aligned, Layout
+from jaxcal._support import CalibrationWarning, progress_bar
+from jaxcal._verdict import CalibrationResult, calibration_test
 from jaxcal.io._align import Groups, split
 from jaxcal.io._grouped import ADJUSTMENTS, GroupedResult, grouped_result
+from jaxcal.stats import check_level
 
 
 def calibration_by_group(

@@ -12,10 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.extras import require
-from jaxcal._support.files import spreadsheet_text, write_text
-from jaxcal.analysis import _storage
-from jaxcal.analysis._result import PASSED, CalibrationResult, pvalue_text
+from jaxcal._support import opened_document, require, spreadsheet_text, write_document, write_text
+from jaxcal._verdict import PASSED, CalibrationResult, decode, encode, pvalue_text
 
 ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "none": "no"}
 UNTESTED = "not tested"
@@ -135,20 +133,20 @@ class GroupedResult:
         groups = [
             {
                 "labels": list(group.labels.values()),
-                "result": _storage.encode(group.result) if group.result else None,
+                "result": encode(group.result) if group.result else None,
                 "error": group.error,
             }
             for group in self.groups
         ]
         record = {"by": self.by, "adjust": self.adjust, "level": self.level, "groups": groups}
-        _storage.write(path, _FORMAT, record)
+        write_document(path, _FORMAT, record)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "GroupedResult":
         """Open what `save` or a grouped `jaxcal test --save` wrote."""
-        with _storage.opened(path, _FORMAT) as record:
+        with opened_document(path, _FORMAT) as record:
             outcomes = {
-                tuple(map(str, g["labels"])): _storage.decode(g["result"])
+                tuple(map(str, g["labels"])): decode(g["result"])
                 if g["result"]
                 else str(g["error"])
                 for g in record["groups"]

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxcal.analysis.labelled import _names as names
+from jaxcal._labels import names
+from jaxcal._support import fold
 
 _KNOWN = {*names.TIMES, *names.MEMBERS, *names.FORECAST_VALUES, *names.OBSERVED_VALUES, *names.KEYS}
 _STARTS_AS_NUMBER = re.compile(r"[-+−(]?[.,]?\d")
@@ -30,6 +31,6 @@ def header_row(rows: Sequence[Sequence[str]]) -> int:
     above = [i for i in occupied if i < first_data and _filled(rows[i]) >= max(2, width / 2)]
 
     def likeness(i: int) -> tuple[int, int, int]:
-        return sum(names.fold(cell) in _KNOWN for cell in rows[i]), _filled(rows[i]), -i
+        return sum(fold(cell) in _KNOWN for cell in rows[i]), _filled(rows[i]), -i
 
     return max(above, key=likeness, default=min(first_data, occupied[-1]))

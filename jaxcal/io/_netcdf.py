@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.extras import require
-from jaxcal.analysis.labelled import _names as names
-from jaxcal.analysis.labelled._layout import check_size
+from jaxcal._labels import check_size, names
+from jaxcal._support import first_of, fold, require
 
 
 def read_netcdf(path: Path) -> Any:
@@ -63,6 +62,6 @@ def concatenate(datasets: list[Any], folder: Path) -> Any:
 
 def _with_time_dimension(data: Any) -> Any:
     """A file for each start often has that start as a scalar."""
-    coords = {names.fold(name): name for name in data.coords}
-    time = names.first_of(names.TIMES, coords)
+    coords = {fold(name): name for name in data.coords}
+    time = first_of(names.TIMES, coords)
     return data.expand_dims(coords[time]) if time and not data[coords[time]].ndim else data

@@ -7,9 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.extras import require
-from jaxcal._support.progress import progress_bar
-from jaxcal.analysis.labelled._layout import POINT_IN_DOUBT
+from jaxcal._support import progress_bar, require
 from jaxcal.io import _netcdf
 from jaxcal.io._arrays import read_npy, read_npz
 from jaxcal.io._limits import MAX_CELLS, refuse_above
@@ -77,6 +75,7 @@ def read_except(
     kinds = set(formats.values())
     if kinds - {"NPY", "NPZ"}:
         require("pandas", "io")
+        from jaxcal._columns import POINT_IN_DOUBT
         from jaxcal.io import _tables
     if "NetCDF" in kinds and len(kinds) > 1:
         raise ValueError(f"{path} has both NetCDF files and tables. Keep one kind in the folder.")

@@ -8,10 +8,9 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from jaxcal._support.extras import require
-from jaxcal.analysis.labelled import _names as names
-from jaxcal.analysis.labelled._keys import raw_key, text_of
-from jaxcal.analysis.labelled._table import folded, is_row_name, is_row_number
+from jaxcal._columns import folded, is_row_name, is_row_number, raw_key, text_of
+from jaxcal._labels import names
+from jaxcal._support import UNNAMED, first_of, fold, is_unnamed, listing, require
 
 # The hubverse names a file <round>-<model>, and keeps it in a folder <model>.
 _HUB_FILE = re.compile(r"\d{4}-\d\d-\d\d-(.+?)(\.(csv|tsv|parquet|gz|snappy|xlsx))+", re.IGNORECASE)
@@ -32,7 +31,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
     if named:
         return frame.reset_index(named).reset_index(drop=True)
     if frame.index.nlevels == 1 and frame.index.name is None and not is_row_number(frame.index):
-        return frame.reset_index(names=names.UNNAMED)
+        return frame.reset_index(names=UNNAMED)
     return frame.reset_index(drop=True)
 
 
@@ -42,7 +41,7 @@ def without_empty(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     keep = []
     for i, title in enumerate(frame.columns):
         column = frame.iloc[:, i]
-        untitled = names.is_unnamed(title)
+        untitled = is_unnamed(title)
         if untitled or empty.any():
             blank = np.asarray(column.cat.categories.str.strip() == "")[column.cat.codes]
             if untitled and blank.all():
@@ -56,7 +55,7 @@ def without_empty(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 def with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFrame:
     """The frame with what its place in a folder says: a hub's model, or key=value folders."""
-    present = set(map(names.fold, frame.columns))
+    present = set(map(fold, frame.columns))
     parts = (part.partition("=") for part in path.relative_to(folder).parts[:-1])
     labels = {name: unquote(label) for name, equals, label in parts if equals}
     if "output_type_id" in present and not present & {"model", "model_id"}:
@@ -65,7 +64,7 @@ def with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFr
         elif path.stem.endswith(f"-{path.parent.name}"):
             labels.setdefault("model_id", path.parent.name)
     for name, label in labels.items():
-        if names.fold(name) not in present:
+        if fold(name) not in present:
             frame[name] = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [label])
     return frame
 
@@ -74,7 +73,7 @@ def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     """The tables one below another, with columns matched by name."""
     columns: dict[Path, dict[str, pd.Series]] = {}
     for path, frame in frames.items():
-        is_timed = names.first_of(names.TIMES, map(names.fold, frame.columns))
+        is_timed = first_of(names.TIMES, map(fold, frame.columns))
         kept = [
             (text_of(title), column)
             for title, column in frame.items()
@@ -86,7 +85,7 @@ def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     for path, other in others:
         if odd := sorted(set(first) ^ set(other)):
             raise ValueError(
-                f"{first_path} and {path} differ in the columns {names.listing(odd)}. Keep only "
+                f"{first_path} and {path} differ in the columns {listing(odd)}. Keep only "
                 "tables of one kind in the folder."
             )
     joined = {

@@ -11,9 +11,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.extras import require
-from jaxcal._support.files import BYTE_ORDER_MARKS
-from jaxcal._support.warnings import CalibrationWarning
+from jaxcal._support import BYTE_ORDER_MARKS, CalibrationWarning, require
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
 

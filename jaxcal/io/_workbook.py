@@ -7,8 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.extras import require
-from jaxcal.analysis.labelled._names import fold, listing
+from jaxcal._support import fold, listing, require
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_SHEET_BYTES, refuse_above
 
@@ -19,7 +18,7 @@ _DATE_AS_TEXT = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
 def read_workbook(path: Path, sheet: str | None) -> Any:
     """A data frame of text, as from a CSV file."""
     pandas, openpyxl = require("pandas", "io"), require("openpyxl", "io")
-    from jaxcal.analysis.labelled._keys import text_of
+    from jaxcal._columns import text_of
 
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(entry.file_size for entry in archive.infolist())

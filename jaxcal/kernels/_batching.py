@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 VECTOR = 16  # float32 values in a 512-bit register
+# Small items share a core's cache; large ones come in enough work for all cores.
+_SMALL_ITEM, _SMALL_VALUES_AT_ONCE, _VALUES_AT_ONCE = 2**11, 2**14, 2**18
 
 
 def ceil_div(count: int, size: int) -> int:
@@ -41,15 +43,17 @@ def unrolled_sum(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
-def map_batches(function: Callable[[Any], Any], xs: Any, limit: int) -> Any:
-    """`vmap` over the first axis, about `limit` items at a time.
+def map_batches(function: Callable[[Any], Any], xs: Any, values: int) -> Any:
+    """`vmap` over the first axis in bounded memory, where each item takes this many `values`.
 
     Unlike `lax.map`, this compiles `function` once: the last batch overlaps the one before.
     """
     count = jax.tree.leaves(xs)[0].shape[0]
-    if count <= max(limit, 1):
+    at_once = _SMALL_VALUES_AT_ONCE if values < _SMALL_ITEM else _VALUES_AT_ONCE
+    limit = max(at_once // max(values, 1), 1)
+    if count <= limit:
         return jax.vmap(function)(xs)
-    size = max(limit, 1) if count % max(limit, 1) == 0 else even_size(count, limit)
+    size = limit if count % limit == 0 else even_size(count, limit)
     starts = jnp.minimum(jnp.arange(0, count, size), count - size)
 
     def batch(start: Array) -> Any:

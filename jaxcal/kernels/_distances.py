@@ -11,7 +11,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxcal.kernels._batching import even_size, pieces
-from jaxcal.kernels._line import line_distance_sums
+from jaxcal.kernels._conditions import conditions
+from jaxcal.kernels._line import line_distance_sums, sort_values, sorted_distance_sums
 from jaxcal.kernels._tiled import Blocking, tiled_sums
 from jaxcal.kernels._tiles import MAX_UNROLLED, Profile, euclidean, to_one_point
 from jaxcal.kernels._unrolled import FEW_POINTS, unrolled_sums
@@ -25,13 +26,13 @@ _GRADIENT_VALUES = 2**18
 
 
 def on_cpu(
-    points: Array, reference: Array | None, weights: Array, profile: Profile, one_core: bool
+    points: Array, reference: Array | None, weights: Array, profile: Profile, own_core: bool
 ) -> Array:
     """Sums in pieces that fit a core's cache. Arrays have one leading axis, of periods."""
     _, count, variables = points.shape
     if variables > MAX_UNROLLED:
         blocking = Blocking(256, 256)
-    elif reference is None and one_core and count >= _SYMMETRIC_FROM:
+    elif reference is None and own_core and count >= _SYMMETRIC_FROM:
         # Its steps are too short for XLA to spread over cores.
         blocking = Blocking(400, 400, strip=16)
     else:
@@ -72,7 +73,7 @@ def _differentiable(
 
 
 @functools.cache
-def _kernel(profile: Profile, one_core: bool) -> Callable[[Array, Array | None, Array], Array]:
+def _kernel(profile: Profile, own_core: bool) -> Callable[[Array, Array | None, Array], Array]:
     """The sums for one period, as a function that sees the periods of any enclosing `vmap`."""
 
     @custom_vmap
@@ -81,7 +82,7 @@ def _kernel(profile: Profile, one_core: bool) -> Callable[[Array, Array | None, 
             points,
             reference,
             weights,
-            cpu=functools.partial(on_cpu, profile=profile, one_core=one_core),
+            cpu=functools.partial(on_cpu, profile=profile, own_core=own_core),
             default=functools.partial(on_accelerator, profile=profile),
         )
 
@@ -113,48 +114,54 @@ def _kernel(profile: Profile, one_core: bool) -> Callable[[Array, Array | None, 
     return one_period
 
 
-def sorting_pays(count: int, variables: int, profile: Profile) -> bool:
-    """Whether sums over `count` points are faster by sorting than pair by pair."""
+def _sorting_pays(count: int, variables: int, profile: Profile) -> bool:
     return variables == 1 and profile is euclidean and count > FEW_POINTS
 
 
-def _sums(
-    points: Array, reference: Array | None, weights: Array | None, profile: Profile, one_core: bool
+def distance_sums(
+    points: Array,
+    reference: Array | None,
+    weights: Array | None = None,
+    *,
+    profile: Profile = euclidean,
 ) -> Array:
+    """For each of `points` (..., n, d), its weighted sum of distances to `reference` (..., m, d).
+
+    Without a reference the points are their own, and each distance is computed once where that
+    pays. `profile` turns a squared Euclidean distance into the distance to add.
+    """
     if points.ndim > 2:
-        return jax.vmap(lambda x, r, w: _sums(x, r, w, profile, one_core))(
+        return jax.vmap(functools.partial(distance_sums, profile=profile))(
             points, reference, weights
         )
     others = points if reference is None else reference
     count, variables = points.shape
-    if sorting_pays(min(count, len(others)), variables, profile):
+    if _sorting_pays(min(count, len(others)), variables, profile):
         return line_distance_sums(points[:, 0], others[:, 0], weights)
     if weights is None:
         weights = jnp.ones(len(others), points.dtype)
     if len(others) == 1:
         return weights * guarded(to_one_point(points, others), profile)
-    return _kernel(profile, one_core)(points, reference, weights)
+    return _kernel(profile, conditions().own_core)(points, reference, weights)
 
 
-def distance_sums(
-    points: Array, reference: Array, weights: Array | None = None, *, profile: Profile = euclidean
-) -> Array:
-    """For each of `points` (..., n, d), its weighted sum of distances to `reference` (..., m, d).
-
-    `profile` turns a squared Euclidean distance into the distance to add.
-    """
-    return _sums(points, reference, weights, profile, one_core=False)
+def within_sums(members: Array, weights: Array | None, profile: Profile) -> tuple[Array, Array]:
+    """The members, sorted if that is the faster way, and each one's sum of distances to all."""
+    if weights is None and _sorting_pays(len(members), members.shape[1], profile):
+        ordered = sort_values(members[:, 0])
+        return ordered[:, None], sorted_distance_sums(ordered)
+    return members, distance_sums(members, None, weights, profile=profile)
 
 
-def self_distance_sums(
-    points: Array,
-    weights: Array | None = None,
-    *,
-    profile: Profile = euclidean,
-    one_core: bool = False,
-) -> Array:
-    """`distance_sums(points, points, weights)`, computing each distance once where that pays.
-
-    `one_core` says that other cores have other work, so none need share in this.
-    """
-    return _sums(points, None, weights, profile, one_core)
+def unit_of(members: Array, point: Array) -> Array:
+    """A power of two to divide by, so that squared distances neither overflow nor vanish."""
+    if conditions().range_is_checked:
+        return jnp.ones((), members.dtype)
+    extent = lax.stop_gradient(jnp.max(jnp.abs(members - point[None])))
+    integer = jnp.dtype(f"int{8 * extent.dtype.itemsize}")
+    exponent_only = lax.bitcast_convert_type(extent, integer) & -(
+        1 << jnp.finfo(extent.dtype).nmant
+    )
+    power = lax.bitcast_convert_type(exponent_only, extent.dtype)
+    # A large extent is brought down no further than it must be: it may be one outlier's.
+    return jnp.where(power > 0, jnp.clip(1, power * 2.0**-40, power), 1)

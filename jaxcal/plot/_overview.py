@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxcal._support.extras import require
+from jaxcal._support import require
 from jaxcal.plot._over_time import difference_over_time, pit_over_time
 from jaxcal.plot._pit import ecdf_difference, pit_histogram
 from jaxcal.plot._style import literal, pvalue_label, series_of

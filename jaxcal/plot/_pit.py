@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal.analysis._inputs import check_level
 from jaxcal.plot._bands import simultaneous_band
 from jaxcal.plot._style import BAND, BLUE, GREY, axes, legend_above, series_of
+from jaxcal.stats import check_level
 
 _MOST_STEPS = 100
 

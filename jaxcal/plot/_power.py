@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.extras import require
+from jaxcal._support import require
 from jaxcal.plot._style import GREY, PALETTE, axes, literal
 
 _SETTINGS = ("study", "design", "dimension", "periods", "horizon", "members", "estimator", "kernel")

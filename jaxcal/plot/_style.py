@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.extras import require
+from jaxcal._support import require
 from jaxcal.series import CalibrationSeries
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.

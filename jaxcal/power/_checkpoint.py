@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.files import check_writable, write_text
-from jaxcal.power import _devices
+from jaxcal._runtime import processes
+from jaxcal._support import check_writable, write_text
 
 _FORMAT, _VERSION = "jaxcal-power-checkpoint", 1
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -51,7 +51,7 @@ class Checkpoint:
         self._tallies: dict[str, Tally] = {}
         self.warnings: list[str] = []
         self._check_that_processes_agree()
-        stored = _devices.from_first_process(self._read)
+        stored = processes.from_first_process(self._read)
         if stored:
             self._tallies, self.warnings = self._parse(stored)
 
@@ -71,7 +71,7 @@ class Checkpoint:
     def save(self) -> None:
         """Write the counts atomically, if there are any."""
         jobs = {job: asdict(tally) for job, tally in self._tallies.items() if tally.done}
-        if self._path is not None and jobs and _devices.is_first_process():
+        if self._path is not None and jobs and processes.is_first_process():
             content = {"format": _FORMAT, "version": _VERSION, "config": self._config, "jobs": jobs}
             write_text(self._path, json.dumps(content | {"warnings": self.warnings}) + "\n")
         self._saved_at = time.monotonic()
@@ -82,7 +82,7 @@ class Checkpoint:
 
     def _check_that_processes_agree(self) -> None:
         own = json.dumps(self._config)
-        if _devices.count_processes(own != _devices.from_first_process(lambda: own)):
+        if processes.count_processes(own != processes.from_first_process(lambda: own)):
             raise ValueError("The processes have different configs. Give all the same options.")
 
     def _read(self) -> str:

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support.config import Config, Table, read_config
+from jaxcal._support import Config, Table, read_config
 from jaxcal.power._designs import Design, read_design
 from jaxcal.power._shortcut import obstacle
 from jaxcal.power._study import Study, Test
 from jaxcal.reductions import NAMES, resolve
-from jaxcal.series._plan import ESTIMATORS
-from jaxcal.stats._arrays import MIN_PERIODS
-from jaxcal.stats._hac import KERNELS, Hac
+from jaxcal.series import ESTIMATORS
+from jaxcal.stats import KERNELS, MIN_PERIODS, Hac
 
 MOST_PERIODS = 100_000
 _MOST_MEMBERS = 100_000

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal.power._study import Job, Study
-from jaxcal.stats import hac_t_test
-from jaxcal.stats._gbt import gbt_test
+from jaxcal.stats import gbt_test, hac_t_test
 
 # The rows that both routes return for each estimator and reduction.
 LOWER, UPPER, DIFFERENCE = range(3)
@@ -32,11 +31,7 @@ def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
         estimator = study.estimators.index(cell.estimator)
         reduction = list(study.reductions).index(cell.test.reduction)
         own = series[:, estimator, reduction, :, : cell.periods]
-        hac: dict[str, Any] = {
-            "kernel": cell.kernel,
-            "lags": study.lags,
-            "prewhiten": study.prewhiten,
-        }
+        hac: Any = {"kernel": cell.kernel, "lags": study.lags, "prewhiten": study.prewhiten}
         if cell.test.principle == "gbt":
             bounds = [own[:, LOWER], own[:, UPPER]]
             pvalues.append(_pvalues(functools.partial(gbt_test, **hac), bounds, reasons))

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 
-from jaxcal._support.config import Table
+from jaxcal._support import Table
 from jaxcal.power._families import Elliptical, Family, Garch, Var
 
 _SPREAD_KEYS = ("variance", "correlation", "covariance")

@@ -7,14 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
-from jaxcal._support.config import Config, Table
-from jaxcal._support.progress import progress_bar
-from jaxcal._support.warnings import CalibrationWarning
-from jaxcal.power import _devices
+from jaxcal._arrays import widest_float
+from jaxcal._runtime import processes
+from jaxcal._support import CalibrationWarning, Config, Table, progress_bar
 from jaxcal.power._checkpoint import Checkpoint, Tally
 from jaxcal.power._config import read_study
 from jaxcal.power._counting import count_verdicts
@@ -69,7 +67,7 @@ class Engine:
         self._batch_size = Table({"batch_size": batch_size}).integer(
             "batch_size", 0, minimum=1, maximum=100_000
         )
-        self._progress = progress and _devices.is_first_process()
+        self._progress = progress and processes.is_first_process()
         self._shortcut = Shortcut(checkpoint.warnings)
         self._failures = 0
         self._reasons: set[str] = set()
@@ -120,7 +118,7 @@ class Engine:
             same = len(probe) == len(stored.probe) and np.allclose(
                 probe, stored.probe, rtol=_PROBE_TOLERANCE, atol=0
             )
-            if _devices.count_processes(_devices.is_first_process() and not same):
+            if processes.count_processes(processes.is_first_process() and not same):
                 raise self._checkpoint.refusal("comes from other functions than these")
 
     def _batches(self, study: Study, job: Job, first: int) -> Iterator[tuple[int, Array]]:
@@ -131,11 +129,12 @@ class Engine:
         simulation, models = Simulation.of(study, job)
         with _naming(job):
             program, shared = route.prepare(study, job)
-        for start in range(first, study.replications, size * jax.device_count()):
-            indices = _devices.replication_indices(start, size)
+        mesh = processes.mesh_for(widest_float())
+        for start in range(first, study.replications, size * mesh.size):
+            indices = processes.replication_indices(mesh, start, size)
             # Two programs, because most designs share the second and its compilation.
-            simulated = _devices.on_every_device(simulation, indices, models)
-            yield start, _devices.on_every_device(program, simulated, shared)
+            simulated = processes.on_every_device(mesh, simulation, indices, models)
+            yield start, processes.on_every_device(mesh, program, simulated, shared)
 
     def _advance(self, study: Study, job: Job) -> Iterator[int]:
         """Finish `job`, yielding the number of replications that each step adds."""
@@ -144,13 +143,13 @@ class Engine:
             return
         for start, series in _one_ahead(self._batches(study, job, tally.done)):
             added = np.zeros((2, len(tally.rejected)), int)
-            for offset, batch in _devices.local_batches(series):
+            for offset, batch in processes.local_batches(series):
                 wanted = study.replications - start - offset
                 if wanted > 0:
                     verdicts = count_verdicts(study, job, batch[:wanted])
                     added += verdicts.counts
                     self._reasons = self._reasons or verdicts.reasons
-            counts = _devices.sum_over_processes(added) + np.array([tally.rejected, tally.failed])
+            counts = processes.sum_over_processes(added) + np.array([tally.rejected, tally.failed])
             probe = _probe(series) if start == 0 and study.runs_own_code(job) else tally.probe
             done = min(start + len(series), study.replications)
             tally = Tally(done, counts[0].tolist(), counts[1].tolist(), probe)
@@ -177,7 +176,7 @@ def _one_ahead(items: Iterator[Any]) -> Iterator[Any]:
 
 def _probe(series: Array) -> list[float]:
     """The mean magnitude of each series in this process's first replication."""
-    first = next(_devices.local_batches(series))[1][0]
+    first = next(processes.local_batches(series))[1][0]
     return np.abs(np.where(np.isfinite(first), first, 0)).mean(-1, dtype=float).ravel().tolist()
 
 

@@ -8,9 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal.distributions import WithDraws
-from jaxcal.distributions._base import Distribution
-from jaxcal.distributions._forms import unpack
+from jaxcal.distributions import Distribution, WithDraws, unpack
 from jaxcal.kernels import map_batches
 from jaxcal.power._designs import Model
 from jaxcal.power._simulation import Replication, Simulation
@@ -39,8 +37,8 @@ class _Ensembles:
         flat = jax.tree.map(
             lambda x: x.reshape(-1, *x.shape[2:]), (batch.obs, batch.information, keys)
         )
-        limit = _VALUES_AT_ONCE // (dimension * (self.members + dimension))
-        series = map_batches(lambda period: self._period(forecaster, *period), flat, limit)
+        size = dimension * (self.members + dimension)
+        series = map_batches(lambda period: self._period(forecaster, *period), flat, size)
         return jnp.moveaxis(series.reshape(count, periods, *series.shape[1:]), 1, -1)
 
     def _period(self, forecaster: Model, obs: Array, information: Any, key: Array) -> Array:

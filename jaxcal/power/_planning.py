@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from jaxcal._support.config import Config, Table
+from jaxcal._support import Config, Table
 from jaxcal.power import _layout
 from jaxcal.power._checkpoint import Checkpoint
 from jaxcal.power._config import MOST_PERIODS, read_study

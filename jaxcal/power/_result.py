@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
-from jaxcal._support.extras import require
-from jaxcal._support.rows import write_csv
+from jaxcal._support import require, write_csv
 from jaxcal.power import _layout
 
 

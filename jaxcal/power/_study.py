@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
+from jaxcal._arrays import widest_float
 from jaxcal.power._designs import Design, Model
 
 # Raise it when the same config would give other counts, beyond rounding: old counts could then no
@@ -100,7 +100,7 @@ class Study:
         return {
             **{key: value for key, value in vars(self).items() if key not in skipped},
             "designs": [[d.name, _describe(d.truth), _describe(d.forecast)] for d in self.designs],
-            "float64": jax.dtypes.canonicalize_dtype(float) == np.float64,
+            "float64": widest_float() == np.float64,
             "scheme": _SCHEME,
         }
 

@@ -3,7 +3,8 @@
 Users name a reduction or pass a function; nothing here is part of the public interface.
 """
 
-from jaxcal.reductions._base import Comparison, Reduction
+from jaxcal.reductions._base import Comparison, Reduction, reference_and_draws
 from jaxcal.reductions._catalogue import NAMES, resolve
+from jaxcal.reductions._distance import ENERGY, KERNEL, energy
 
 __all__ = ["NAMES", "Comparison", "Reduction", "resolve"]

@@ -6,13 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal.distributions._base import Distribution
-from jaxcal.distributions._elliptical import Normal
+from jaxcal.distributions import Distribution, Normal
 from jaxcal.kernels import dominated_counts, midranks
 from jaxcal.reductions._base import Reduction
 from jaxcal.reductions._distance import ENERGY, KERNEL
 from jaxcal.reductions._user import from_function
-from jaxcal.scores._terms import moment_scores, variogram_errors
+from jaxcal.scores import moment_scores, variogram_errors
 
 _VARIOGRAM_POWER = 0.5
 

@@ -9,23 +9,23 @@ from jax import Array
 
 from jaxcal import kernels
 from jaxcal.reductions._base import Comparison, Reduction, reference_and_draws
-from jaxcal.scores._terms import unit_of, within_sums
 
 
 def _compare(
-    obs: Array, members: Array, estimator: str, profile: kernels.Profile, one_core: bool = False
+    obs: Array, members: Array, estimator: str, profile: kernels.Profile, present: Array | None
 ) -> Comparison:
     """With A the mean distance to the observation and B that between members: A − B/2 and B/2."""
-    count = len(members)
+    count = len(members) if present is None else present.sum()
     reference, draws = reference_and_draws(len(members), estimator)
     if estimator == "split":
         within = kernels.distance_sums(members[draws], members[reference], profile=profile)
     else:
-        members, within = within_sums(members, None, profile, one_core)
+        members, within = kernels.within_sums(members, present, profile)
     to_obs = kernels.distance_sums(members, obs[None], profile=profile)
-    observed = jnp.mean(to_obs[reference])
+    observed = jnp.average(to_obs[reference], weights=present)
     if estimator == "pooled":
-        simulated, spread = (within + to_obs) / count, jnp.mean(within) / (count - 1)
+        simulated = (within + to_obs) / count
+        spread = jnp.average(within, weights=present) / (count - 1)
     else:
         simulated = within / len(to_obs[reference])
         spread = jnp.mean(simulated)
@@ -38,35 +38,16 @@ def _compare(
     )
 
 
-def _energy(obs: Array, members: Array, estimator: str) -> Comparison:
-    unit = unit_of(members, obs)
-    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean)
+def energy(obs: Array, members: Array, estimator: str, present: Array | None = None) -> Comparison:
+    """Under the pooled estimator, `present` marks members with 1, and absent ones with 0."""
+    unit = kernels.unit_of(members, obs)
+    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean, present)
     return Comparison(*(unit * x for x in scaled))
-
-
-def _energy_on_one_core(obs: Array, members: Array, estimator: str) -> Comparison:
-    return _compare(obs, members, estimator, kernels.euclidean, one_core=True)
-
-
-def _pooled_energy_of_those_present(obs: Array, members: Array, _: str) -> Comparison:
-    present = ~jnp.isnan(members).any(axis=1)
-    weights, count = present.astype(members.dtype), present.sum()
-    # Absent members take the observation's place, with weight zero.
-    points = jnp.where(present[:, None], members, obs[None])
-    unit = unit_of(points, obs)
-    points /= unit
-    within = unit * kernels.self_distance_sums(points, weights)
-    to_obs = unit * kernels.distance_sums(points, obs[None] / unit)
-    observed, spread = to_obs.sum() / count, jnp.sum(weights * within) / (count * (count - 1))
-    simulated = jnp.where(to_obs == 0, observed, (within + to_obs) / count)
-    return Comparison(
-        observed, jnp.where(present, simulated, jnp.nan), observed - spread / 2, spread / 2
-    )
 
 
 def _in_bandwidths(points: Array, reference: Array) -> Array:
     """Points in units of the root mean square distance of `reference` from its mean."""
-    unit = unit_of(reference, reference[0])
+    unit = kernels.unit_of(reference, reference[0])
     variance = jnp.sum(jnp.var((reference - reference[:1]) / unit, axis=0))
     return (points - reference[:1]) / unit / jnp.sqrt(jnp.where(variance == 0, 1, variance))
 
@@ -78,7 +59,7 @@ def _kernel(obs: Array, members: Array, estimator: str) -> Comparison:
         pool if estimator == "pooled" else members[reference_and_draws(len(members), estimator)[0]]
     )
     scaled = _in_bandwidths(pool, basis)
-    return _compare(scaled[-1], scaled[:-1], estimator, kernels.gaussian)
+    return _compare(scaled[-1], scaled[:-1], estimator, kernels.gaussian, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,9 +76,5 @@ class _DistanceReduction(Reduction):
         return self.comparison(obs, members, estimator)
 
 
-ENERGY = _DistanceReduction("energy", comparison=_energy)
+ENERGY = _DistanceReduction("energy", comparison=energy)
 KERNEL = _DistanceReduction("kernel", comparison=_kernel)
-# For a caller that gives each core its own periods, and notices overflow and underflow itself.
-ONE_CORE_ENERGY = _DistanceReduction("energy", comparison=_energy_on_one_core)
-# Ranks the observation among the members that are not NaN, so one program serves every size.
-RAGGED_ENERGY = _DistanceReduction("energy", comparison=_pooled_energy_of_those_present)

@@ -9,11 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal._support.functions import traced_call, uncached
+from jaxcal._arrays import traced_call, uncached
 from jaxcal.kernels import map_batches
 from jaxcal.reductions._base import Reduction
-
-_VALUES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -36,17 +34,17 @@ class _Function:
         if self.form == "alone":
             return jax.vmap(self._at)(points)
         if self.form == "density":
-            return map_batches(lambda x: self._at(x, density), points, _VALUES_AT_ONCE)
+            return map_batches(lambda x: self._at(x, density), points, points.shape[1])
         if self.form == "ensemble":
-            limit = _VALUES_AT_ONCE // reference.size
-            return map_batches(jax.checkpoint(lambda x: self._at(x, reference)), points, limit)
+            at = jax.checkpoint(lambda x: self._at(x, reference))
+            return map_batches(at, points, reference.size)
 
         @jax.checkpoint
         def among_others(index: Array) -> Array:
             place = jnp.arange(len(points) - 1)[:, None]
             return self._at(points[index], jnp.where(place < index, points[:-1], points[1:]))
 
-        return map_batches(among_others, jnp.arange(len(points)), _VALUES_AT_ONCE // points.size)
+        return map_batches(among_others, jnp.arange(len(points)), points.size)
 
 
 def _required_arguments(function: Callable[..., Any]) -> int:

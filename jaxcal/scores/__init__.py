@@ -11,5 +11,6 @@ from jaxcal.scores._rules import (
     log_score,
     variogram_score,
 )
+from jaxcal.scores._terms import moment_scores, variogram_errors
 
 __all__ = ["dawid_sebastiani_score", "energy_score", "kernel_score", "log_score", "variogram_score"]

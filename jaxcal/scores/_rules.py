@@ -1,6 +1,7 @@
 """The public scoring rules: their checks, and the map over periods."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,10 +11,15 @@ import numpy as np
 from jax import Array
 
 from jaxcal import kernels
-from jaxcal._support.arrays import ArrayLike, as_floats, centred_if_narrowed, is_traced, numeric
-from jaxcal._support.shapes import members_last_but_one
-from jaxcal.distributions._foreign import Foreign
-from jaxcal.distributions._forms import check_fit, unpack
+from jaxcal._arrays import (
+    ArrayLike,
+    as_floats,
+    centred_if_narrowed,
+    is_traced,
+    members_last_but_one,
+    numeric,
+)
+from jaxcal.distributions import Foreign, check_fit, unpack
 from jaxcal.scores import _terms
 
 
@@ -28,8 +34,9 @@ def _over_periods(score: Callable[..., Array], obs: Array, *others: Any) -> Arra
     if not obs.size:
         return jnp.zeros(batch, obs.dtype)
     flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(batch) :]), (obs, *others))
-    limit = _terms.periods_at_once(*others[0].shape[-2:])
-    return kernels.map_batches(lambda period: score(*period), flat, limit).reshape(batch)
+    return kernels.map_batches(lambda x: score(*x), flat, math.prod(others[0].shape[-2:])).reshape(
+        batch
+    )
 
 
 def _checked_weights(weights: ArrayLike | None, members: Array, fair: bool) -> Array | None:
@@ -62,7 +69,7 @@ def _check_positive(value: Any, name: str) -> None:
 @functools.partial(jax.jit, static_argnames="fair")
 def _energy(obs: Array, members: Array, weights: Array | None, fair: bool) -> Array:
     def score(y: Array, x: Array, w: Array | None) -> Array:
-        unit = _terms.unit_of(x, y)
+        unit = kernels.unit_of(x, y)
         return unit * _terms.distance_score(y / unit, x / unit, w, fair, kernels.euclidean)
 
     return _over_periods(score, obs, members, weights)

@@ -5,41 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal import kernels
-from jaxcal.distributions._factors import factorise, transform
-from jaxcal.kernels import Profile
-
-# Members times variables of the periods that are worked on together.
-VALUES_AT_ONCE = 2**18
-_SHORT_VALUES_AT_ONCE = 2**14
-_SHORT_PERIOD = 2**11
-
-
-def periods_at_once(members: int, variables: int) -> int:
-    """Small periods share a core's cache; large ones come in enough work for all cores."""
-    size = members * variables
-    return max((_SHORT_VALUES_AT_ONCE if size < _SHORT_PERIOD else VALUES_AT_ONCE) // size, 1)
-
-
-def unit_of(members: Array, point: Array) -> Array:
-    """A power of two to divide by, so that squared distances neither overflow nor vanish."""
-    extent = lax.stop_gradient(jnp.max(jnp.abs(members - point[None])))
-    integer = jnp.dtype(f"int{8 * extent.dtype.itemsize}")
-    exponent_only = lax.bitcast_convert_type(extent, integer) & -(
-        1 << jnp.finfo(extent.dtype).nmant
-    )
-    power = lax.bitcast_convert_type(exponent_only, extent.dtype)
-    # A large extent is brought down no further than it must be: it may be one outlier's.
-    return jnp.where(power > 0, jnp.clip(1, power * 2.0**-40, power), 1)
-
-
-def within_sums(
-    members: Array, weights: Array | None, profile: Profile, one_core: bool = False
-) -> tuple[Array, Array]:
-    """The members, sorted if that is the faster way, and each one's sum of distances to all."""
-    if weights is None and kernels.sorting_pays(len(members), members.shape[1], profile):
-        ordered = kernels.sort_values(members[:, 0])
-        return ordered[:, None], kernels.sorted_distance_sums(ordered)
-    return members, kernels.self_distance_sums(members, weights, profile=profile, one_core=one_core)
+from jaxcal.kernels import Profile, factorise, transform
 
 
 def distance_score(
@@ -49,7 +15,7 @@ def distance_score(
     shares = jnp.full(len(members), 1 / len(members), members.dtype)
     if weights is not None:
         weights = shares = jnp.where(weights < 0, jnp.nan, weights / jnp.sum(weights))
-    members, within = within_sums(members, weights, profile)
+    members, within = kernels.within_sums(members, weights, profile)
     spread = jnp.sum(shares * within) / (len(members) if weights is None else 1)
     if fair:
         spread /= jnp.sum(shares * (1 - shares))

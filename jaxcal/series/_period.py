@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcal.distributions._base import period_key
-from jaxcal.reductions import Comparison, Reduction
+from jaxcal.distributions import period_key
+from jaxcal.reductions import Comparison, Reduction, energy
 
 # Values of g this many roundings apart are tied, so that the order of summation decides nothing.
 _ROUNDINGS = 4
@@ -30,13 +30,23 @@ class CalibrationSeries(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Method:
     """Checked options: everything about a computation that is fixed when it is compiled."""
 
     reduction: Reduction
     estimator: str  # "exact" when the PIT comes from a known law
     draws: int  # to simulate in each period; 0 if there are members already, or none are needed
     standardize: bool
+    ragged: bool = False  # members that are NaN are left out; for the pooled energy reduction
+
+    def compared_members(self, counts: Any) -> Any:
+        """How many of `counts` members the observation is ranked among."""
+        halved = self.estimator == "split" and self.reduction.needs_reference
+        return counts - counts // 2 if halved else counts
+
+    def places(self, counts: Any) -> Any:
+        """The denominator of the PIT."""
+        return self.compared_members(counts) + (self.estimator == "pooled")
 
 
 def _standardized(obs: Array, members: Array) -> tuple[Array, Array]:
@@ -50,24 +60,29 @@ def _standardized(obs: Array, members: Array) -> tuple[Array, Array]:
     return pool[-1], pool[:-1]
 
 
-def _bounds(comparison: Comparison, plan: Plan) -> tuple[Array, Array, Array]:
+def _bounds(comparison: Comparison, method: Method) -> tuple[Array, Array, Array]:
     """The PIT's lower and upper bound, and the number of members tied with the observation."""
     observed, simulated = lax.stop_gradient(comparison[:2])
-    tolerance = max(_ROUNDINGS * float(jnp.finfo(observed.dtype).eps), plan.reduction.tolerance)
+    tolerance = max(_ROUNDINGS * float(jnp.finfo(observed.dtype).eps), method.reduction.tolerance)
     slack = jnp.where(jnp.isinf(observed), 0, tolerance * jnp.abs(observed))
     below = jnp.sum((simulated < observed - slack).astype(observed.dtype))
     at_most = jnp.sum((simulated <= observed + slack).astype(observed.dtype))
     missing = jnp.isnan(observed) | jnp.isnan(comparison.expected)
     below, at_most = jnp.where(missing, jnp.nan, below), jnp.where(missing, jnp.nan, at_most)
 
-    def share(count: Array, total: int) -> Array:
-        # XLA divides by a constant through its reciprocal, which can miss 1 by a rounding.
-        return jnp.where(count == total, 1, count / total)
+    pooled = method.estimator == "pooled"
+    places = len(simulated) + pooled
+    # XLA divides by a constant through its reciprocal, which can miss 1 by a rounding.
+    ends = (below, at_most + 1) if pooled else (at_most, at_most)
+    lower, upper = (jnp.where(count == places, 1, count / places) for count in ends)
+    return lower, upper, at_most - below
 
-    if plan.estimator == "pooled":
-        places = len(simulated) + 1
-        return share(below, places), share(at_most + 1, places), at_most - below
-    return share(at_most, len(simulated)), share(at_most, len(simulated)), at_most - below
+
+def _among_those_present(obs: Array, members: Array) -> Comparison:
+    present = ~jnp.isnan(members).any(axis=1)
+    filled = jnp.where(present[:, None], members, obs[None])
+    comparison = energy(obs, filled, "pooled", present.astype(obs.dtype))
+    return comparison._replace(simulated=jnp.where(present, comparison.simulated, jnp.nan))
 
 
 def members_of(obs: Array, density: Any, key: Array, index: Array, draws: int) -> Array:
@@ -82,20 +97,23 @@ def members_of(obs: Array, density: Any, key: Array, index: Array, draws: int) -
 
 
 def period_series(
-    plan: Plan, obs: Array, members: Array | None, density: Any, key: Any, index: Array
+    method: Method, obs: Array, members: Array | None, density: Any, key: Any, index: Array
 ) -> tuple[CalibrationSeries, Array]:
     """One period's values, and the number of members tied with its observation."""
-    if plan.estimator == "exact":
+    if method.estimator == "exact":
         lower, realized, expected = density._log_score_law(obs)
         upper = lower
         tied = jnp.zeros_like(lower)
     else:
         if members is None:
-            members = members_of(obs, density, key, index, plan.draws)
-        if plan.standardize:
+            members = members_of(obs, density, key, index, method.draws)
+        if method.standardize:
             obs, members = _standardized(obs, members)
-        comparison = plan.reduction.compare(obs, members, density, plan.estimator)
-        lower, upper, tied = _bounds(comparison, plan)
+        if method.ragged:
+            comparison = _among_those_present(obs, members)
+        else:
+            comparison = method.reduction.compare(obs, members, density, method.estimator)
+        lower, upper, tied = _bounds(comparison, method)
         realized, expected = comparison.realized, comparison.expected
     pit = (lower + upper) / 2
     return CalibrationSeries(pit, lower, upper, realized, expected, realized - expected), tied

@@ -8,18 +8,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcal._support.arrays import ArrayLike, as_floats, centred_if_narrowed, numeric, rounded_alike
-from jaxcal._support.shapes import members_last_but_one
-from jaxcal.distributions._base import Distribution
-from jaxcal.distributions._forms import check_fit, unpack
+from jaxcal._arrays import (
+    ArrayLike,
+    as_floats,
+    centred_if_narrowed,
+    members_last_but_one,
+    numeric,
+    rounded_alike,
+)
+from jaxcal.distributions import Distribution, check_fit, unpack
 from jaxcal.kernels import map_batches
-from jaxcal.scores._terms import periods_at_once
-from jaxcal.series._period import CalibrationSeries, Plan, period_series
-from jaxcal.series._plan import make_task
+from jaxcal.series._period import CalibrationSeries, Method, period_series
+from jaxcal.series._task import make_task
 
 
 def series_of_periods(
-    plan: Plan,
+    method: Method,
     obs: Array,
     members: Array | None,
     density: Distribution | None,
@@ -33,23 +37,22 @@ def series_of_periods(
     def one_period(period: Any) -> tuple[CalibrationSeries, Array]:
         y, x, parameters, t = period
         return period_series(
-            plan, y, members if shared else x, rebuild and rebuild(parameters), key, t
+            method, y, members if shared else x, rebuild and rebuild(parameters), key, t
         )
 
-    count = plan.draws if members is None else members.shape[-2]
-    count += sum(math.prod(x.shape[1:]) for x in varying) // obs.shape[1]
-    limit = periods_at_once(max(count, 1), obs.shape[1])
-    return map_batches(one_period, (obs, None if shared else members, varying, index), limit)
+    count = method.draws if members is None else members.shape[-2]
+    size = count * obs.shape[1] + sum(math.prod(x.shape[1:]) for x in varying)
+    return map_batches(one_period, (obs, None if shared else members, varying, index), size)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _series(plan: Plan, obs: Array, members: Any, density: Any, key: Any) -> CalibrationSeries:
+def _series(method: Method, obs: Array, members: Any, density: Any, key: Any) -> CalibrationSeries:
     batch = obs.shape[:-1]
     if not obs.size:
         return CalibrationSeries(*[jnp.zeros(batch, obs.dtype)] * 6)
     obs = obs.reshape(-1, obs.shape[-1])
     members = None if members is None else members.reshape(-1, *members.shape[-2:])
-    series, _ = series_of_periods(plan, obs, members, density, key, jnp.arange(len(obs)))
+    series, _ = series_of_periods(method, obs, members, density, key, jnp.arange(len(obs)))
     return jax.tree.map(lambda x: x.reshape(batch), series)
 
 
@@ -95,24 +98,16 @@ def calibration_series(
     if density is not None:
         obs = obs if obs.ndim else obs[None]
         check_fit(density, obs.shape)
-    plan, obs, members, density = make_task(
-        obs,
-        members,
-        density,
-        reduction,
-        estimator=estimator,
-        key=key,
-        draws=draws,
-        standardize=standardize,
-        exact=exact,
+    method, obs, members, density = make_task(
+        obs, members, density, reduction, estimator, key, draws, standardize, exact
     )
     if members is None:
         (obs,) = as_floats(obs)
     else:
         obs, members = rounded_alike(obs, members)
-        movable = density is None and (plan.reduction.shift_invariant or plan.standardize)
+        movable = density is None and (method.reduction.shift_invariant or method.standardize)
         obs, members = as_floats(
             *(centred_if_narrowed(obs, members) if movable else (obs, members))
         )
     density = None if density is None else density._on_device()
-    return _series(plan, obs, members, density, key if plan.draws else None)
+    return _series(method, obs, members, density, key if method.draws else None)

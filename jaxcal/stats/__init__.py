@@ -3,9 +3,10 @@
 Time is the last axis. Leading axes index separate series, which are tested at once.
 """
 
+from jaxcal.stats._arrays import MIN_PERIODS, Array, check_level, mean_product, ratio, unit_of
 from jaxcal.stats._fluctuation import FluctuationResult, fluctuation_test
-from jaxcal.stats._hac import hac_covariance
-from jaxcal.stats._knueppel import KnueppelResult, knueppel_test
+from jaxcal.stats._hac import KERNELS, Hac, hac_covariance
+from jaxcal.stats._knueppel import KnueppelResult, gbt_test, knueppel_test
 from jaxcal.stats._mean import MeanResult, RegressionResult, hac_t_test, regression_test
 from jaxcal.stats._uniformity import BerkowitzResult, NeymanResult, berkowitz_test, neyman_test
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,12 +74,12 @@ def knueppel_test(
     if not is_count(moments) or not 2 <= moments <= 4:
         raise ValueError(f"moments must be 2, 3 or 4, but is {moments!r}.")
     hac = Hac(kernel, lags, prewhiten)
-    low, high = as_intervals(pit, upper)
+    low, high = _as_intervals(pit, upper)
     refuse_constant(is_constant(low) & is_constant(high), "pit")
-    return moment_test(low, high, moments, hac)
+    return _moment_test(low, high, moments, hac)
 
 
-def as_intervals(pit: ArrayLike, upper: ArrayLike | None) -> tuple[Array, Array]:
+def _as_intervals(pit: ArrayLike, upper: ArrayLike | None) -> tuple[Array, Array]:
     """Checked bounds of PIT intervals that hold some information."""
     low = as_pit(pit, "pit")
     if upper is None:
@@ -100,7 +101,7 @@ def as_intervals(pit: ArrayLike, upper: ArrayLike | None) -> tuple[Array, Array]
     return low, high
 
 
-def moment_test(lower: Array, upper: Array, count: int, hac: Hac) -> KnueppelResult:
+def _moment_test(lower: Array, upper: Array, count: int, hac: Hac) -> KnueppelResult:
     """Knüppel's test on checked intervals."""
     hac.check_periods(lower.shape[-1])
     return KnueppelResult(*over_series(partial(_test_rows, count=count, hac=hac), lower, upper))
@@ -154,3 +155,11 @@ def _hotelling_to_chi2(squares: Array, df: Array) -> Array:
     t = np.sqrt(squares * remaining / (df[:, None] + earlier))
     tail = np.maximum(special.stdtr(remaining, -t), np.finfo(np.float64).tiny)
     return special.ndtri(tail) ** 2
+
+
+def gbt_test(lower: ArrayLike, upper: ArrayLike, **hac: Any) -> KnueppelResult:
+    """`knueppel_test` on intervals, except that a constant series is evidence and no mistake.
+
+    An observation that lies beyond every member in every period gives one.
+    """
+    return _moment_test(*_as_intervals(lower, upper), 4, Hac(**hac))

@@ -1,6 +1,6 @@
 """The two case studies of Knüppel, Krüger and Pohle, and the Schaake shuffle."""
 
-from jaxcal.studies._finance._schaake import schaake_shuffle
+from jaxcal.studies._finance import schaake_shuffle
 from jaxcal.studies._result import Forecasts, StudyResult
 from jaxcal.studies._run import run
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.files import check_writable, replacing
+from jaxcal._support import check_writable, replacing
 
 _FORMAT = "jaxcal study checkpoint"
 _VERSION = 1

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxcal import CalibrationResult, plot
-from jaxcal._support.extras import require
+from jaxcal._support import require
 
 _TITLES = {
     "stochastic_volatility": "Stochastic volatility",

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
-from jaxcal._support.progress import progress_bar
-from jaxcal.analysis._devices import cores
+from jaxcal._runtime import cores
+from jaxcal._support import progress_bar
 from jaxcal.studies._checkpoint import Arrays, Checkpoint
 
 _STEPS = 1000

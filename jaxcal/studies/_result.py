@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal import CalibrationResult
-from jaxcal._support.extras import require
-from jaxcal._support.rows import write_csv
+from jaxcal._support import require, write_csv
 from jaxcal.distributions import NormalMixture
 from jaxcal.studies._figures import draw_figures
 

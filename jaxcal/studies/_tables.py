@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support.extras import require
+from jaxcal._support import require
 
 _MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")

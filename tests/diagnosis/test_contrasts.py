@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from jaxcal.analysis.diagnosis._contrasts import Contrast, measure
-from jaxcal.analysis.diagnosis._evidence import locate_change
+from jaxcal._diagnosis._contrasts import Contrast, measure
+from jaxcal._diagnosis._evidence import locate_change
 
 
 @pytest.mark.parametrize("variables", [1, 2, 4, 33])

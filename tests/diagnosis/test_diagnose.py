@@ -134,6 +134,7 @@ def test_slight_biases_of_either_sign_in_a_field(rng):
     assert [kind for kind, _ in own_faults(diagnosis)] == ["bias"]
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_ensemble_array(rng):
     members = np.broadcast_to(rng.normal(size=(10_000, 4)), (250, 10_000, 4))
     tracemalloc.start()

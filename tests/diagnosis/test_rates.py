@@ -9,10 +9,12 @@ FAULTY = [name for name, scenario in SCENARIOS.items() if scenario.first and "t(
 
 
 @pytest.mark.parametrize("name", FAULTY)
+@pytest.mark.long
 def test_the_planted_fault_comes_first(name):
     assert_rate(first_findings(name, 25)[SCENARIOS[name].first] / 25, 25, 0.9, 1)
 
 
 @pytest.mark.parametrize("case", ["", ", J = 2", ", 84% zeros", ", horizon 4"])
+@pytest.mark.long
 def test_calibrated_forecasts_rarely_get_a_finding(case):
     assert_rate(1 - first_findings(f"Calibrated{case}", 100)[None] / 100, 100, 0, 0.05)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from jaxcal import power
-from jaxcal._support.warnings import CalibrationWarning
+from jaxcal._support._warnings import CalibrationWarning
 from jaxcal.power._config import read_study
 from jaxcal.power._counting import DIFFERENCE, count_verdicts
 from tests.power.studies import CONFIGS, NORMAL, ROOT, study
@@ -41,6 +41,7 @@ def informed(key, information, members, dimension, horizon):
     return information["signal"] + jax.random.normal(key, (members, dimension))
 
 
+@pytest.mark.long
 def test_own_functions_give_the_power_of_a_t_test():
     options = {"members": 4, "reductions": {"first": lambda x: x[0]}, "tests": "first_entropy"}
     result = power.run(study(shifted(0.3), informed, **options))
@@ -107,6 +108,7 @@ def test_an_observation_outside_the_support_counts_as_a_rejection():
     assert (rejected.tolist(), failed.tolist()) == ([0, 1], [0, 1])
 
 
+@pytest.mark.long
 def test_the_pooled_estimator_holds_its_size_where_split_fails():
     config = CONFIGS / "small_ensembles.toml"
     options = {"designs": study(NORMAL)["designs"], "periods": 200, "tests": "energy_gbt"}
@@ -151,6 +153,7 @@ def test_the_stored_checkpoint_opens(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("config", "name"), [(study(), STORED.name), (UNFINISHED, f"{STORED.stem}_unfinished.json")]
 )
+@pytest.mark.long
 def test_stored_counts_are_those_of_this_release(tmp_path, config, name):
     """If this fails, the simulation has changed, and old counts must be refused by `_SCHEME`."""
     resumed = power.run(config, checkpoint=shutil.copy(STORED.with_name(name), tmp_path))
@@ -200,6 +203,7 @@ def test_tables_keep_a_users_name_as_text(tmp_path):
     assert frame["rate"].tolist() == [row.rate for row in result.rows]
 
 
+@pytest.mark.long
 def test_the_plan_matches_the_t_tests_exact_sample_size():
     designs = [
         {"name": f"bias {mean}", "truth": {"family": "normal", "mean": mean}, "forecast": NORMAL}

@@ -100,6 +100,7 @@ def test_the_four_configs_cover_the_papers_cells(paper):
 @pytest.mark.parametrize(
     ("name", "subset"), [("baseline", {"dimensions": 4}), ("power_var", {"horizons": 4})]
 )
+@pytest.mark.long
 def test_rates_match_the_paper(paper, name, subset):
     rows = power.run(CONFIGS / f"{name}.toml", replications=2000, **subset).rows
     for row in rows:
@@ -109,6 +110,7 @@ def test_rates_match_the_paper(paper, name, subset):
         assert abs(row.rate - rate) < 0.005 + 4 * error, row
 
 
+@pytest.mark.long
 def test_the_routes_agree():
     truth = {"family": "var", "persistence": 0.5, "high_variance": 9.0, "variance": 1.3}
     tests = ["energy_gbt", "energy_entropy", "log_entropy", "dawid_sebastiani_entropy"]

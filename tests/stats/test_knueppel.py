@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from jaxcal.stats import _moments, knueppel_test
-from jaxcal.stats._gbt import gbt_test
+from jaxcal.stats import _moments, gbt_test, knueppel_test
 from tests.stats.processes import ar1, assert_size, intervals, on_grid
 
 ESTIMATORS = [{}, {"kernel": "bartlett"}, {"kernel": "ewc"}, {"prewhiten": True}, {"lags": 0}]

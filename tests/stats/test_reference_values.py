@@ -3,7 +3,7 @@
 import pytest
 
 from jaxcal import stats
-from jaxcal.stats._gbt import gbt_test
+from jaxcal.stats import gbt_test
 
 
 @pytest.fixture(params=range(4))

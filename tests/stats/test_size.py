@@ -11,11 +11,13 @@ RUNS = 500
 
 
 @pytest.mark.parametrize("members", [2, 51])
+@pytest.mark.long
 def test_both_default_tests(members):
     for rate in rejection_rates(Case("normal", 4, members, 200), RUNS)["energy"]:
         assert_rate(rate, RUNS, *TARGET)
 
 
+@pytest.mark.long
 def test_every_reduction():
     for gbt, _ in rejection_rates(Case("normal", 3, 11, 200), RUNS, NAMES, check=False).values():
         assert_rate(gbt, RUNS, *TARGET)
@@ -23,6 +25,7 @@ def test_every_reduction():
 
 @pytest.mark.parametrize("data", ["Poisson(0.3)", "84% zeros"])
 @pytest.mark.parametrize("variables", [1, 2])
+@pytest.mark.long
 def test_tied_data(data, variables):
     gbt, _ = rejection_rates(Case(data, variables, 11, 200), RUNS)["energy"]
     assert_rate(gbt, RUNS, *TARGET)

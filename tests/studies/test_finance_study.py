@@ -12,7 +12,7 @@ from jaxcal import studies
 from jaxcal.cli import main
 from jaxcal.studies._finance import _study
 from jaxcal.studies._finance._data import load_market
-from jaxcal.studies._settings import read_settings
+from jaxcal.studies._run import read_settings
 from tests.studies.made_up import QUICK_FINANCE, returns_table, write
 
 ROOT = Path(__file__).parents[2]

@@ -14,7 +14,7 @@ from jaxcal.cli import main
 from jaxcal.studies._macro._data import load_origins
 from jaxcal.studies._macro._quarters import parse_quarter
 from jaxcal.studies._macro._study import _pvalues, _samples, forecast
-from jaxcal.studies._settings import read_settings
+from jaxcal.studies._run import read_settings
 from tests.studies.made_up import QUICK_MACRO, macro_tables, write
 
 ROOT = Path(__file__).parents[2]
@@ -47,6 +47,7 @@ def test_histories_and_outcomes_come_from_the_right_vintages(folder):
     np.testing.assert_allclose(rates, values[[times.index("1972Q4"), times.index("1973Q1")], 2])
 
 
+@pytest.mark.long
 def test_no_forecast_uses_data_from_after_its_origin(tmp_path, result):
     """Change all that was unknown in 1974Q1, and put a leak into its own vintage as well."""
     tables, rng = macro_tables(), np.random.default_rng(1)
@@ -162,6 +163,7 @@ def test_real_outcomes_match_an_independent_derivation(real_data):
     assert (origins.first + np.flatnonzero(origins.gaps)).tolist() == [parse_quarter("1996Q1")]
 
 
+@pytest.mark.long
 def test_forecasts_track_bvarsv(real_data):
     """The reference has 2000 draws: 0.02 standard deviations of noise, and more as chains stick."""
     changes = {"first": "1965Q4", "last": "1971Q3", "burn_in": 300, "draws": 1000}

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from jaxcal import studies
 from jaxcal.studies._finance._data import load_market
 from jaxcal.studies._macro._data import load_origins
-from jaxcal.studies._settings import read_settings
+from jaxcal.studies._run import read_settings
 from tests.studies.made_up import QUICK_FINANCE, QUICK_MACRO, macro_tables, returns_table, write
 
 CONFIGS = Path(__file__).parents[2] / "configs"

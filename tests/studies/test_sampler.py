@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxcal._support.precision import float64
+from jaxcal._runtime import precision
 from jaxcal.studies._macro import _algebra, _chain
 from jaxcal.studies._macro._gibbs import Samples, Walk, initial_state
 from jaxcal.studies._macro._priors import WalkPrior, Walks, calibrate
@@ -17,7 +17,7 @@ KEY = jax.random.key(0)
 
 @pytest.fixture(autouse=True)
 def _in_float64():
-    with float64():
+    with precision(np.float64):
         yield
 
 
@@ -68,6 +68,7 @@ def test_inverse_wishart_blocks_have_their_own_laws():
     assert_mean(cov[1:, 1:], scale[1:, 1:] / (7 - 2 - 1))
 
 
+@pytest.mark.long
 def test_sweeps_keep_the_joint_law_of_parameters_and_data():
     """Geweke's (2004) check: the truth is one posterior draw, so later ones have its law."""
     rng, periods, batch = np.random.default_rng(1), 12, 1500
@@ -140,6 +141,7 @@ def posterior_paths(sd, model):
 
 
 @pytest.mark.parametrize("model", ["stochastic_volatility", "constant"])
+@pytest.mark.long
 def test_known_parameters_are_recovered(model):
     sd = np.tile([1.0, 0.5], (341, 1))
     if model == "stochastic_volatility":

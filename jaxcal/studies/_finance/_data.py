@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal._support.config import suggestion
-from jaxcal._support.extras import require
+from jaxcal._support import require, suggestion
 from jaxcal.studies._finance._model import lagged_averages
 from jaxcal.studies._tables import Cells, find_file
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcal._support.precision import float64
+from jaxcal._runtime import computing_in
 
 _PIVOTS_PER_CALL = 64
 _MOST_PIVOTS_PER_ROW = 50
@@ -125,7 +125,7 @@ def fit_quantiles(regressors: np.ndarray, responses: np.ndarray, levels: np.ndar
     y = responses / y_scale + _JITTER * np.random.default_rng(0).standard_normal(rows)
 
     stretches: list[tuple[np.ndarray, np.ndarray]] = []
-    with float64():
+    with computing_in(np.float64):
         data = jnp.asarray(x), jnp.asarray(y)
         vertices = _start(*data)
         while np.any(np.asarray(vertices.level) < levels.max()):

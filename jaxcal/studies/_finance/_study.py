@@ -11,9 +11,10 @@ import jaxcal
 from jaxcal.studies._checkpoint import Arrays, Checkpoint, fingerprint
 from jaxcal.studies._finance._data import ALL, Market, load_market
 from jaxcal.studies._finance._model import AVERAGED_DAYS, forecast_days
+from jaxcal.studies._finance._settings import FinanceSettings
 from jaxcal.studies._pieces import Piece, Report, compute_pieces
 from jaxcal.studies._result import Forecasts, Row, StudyResult
-from jaxcal.studies._settings import FEWEST_PERIODS, FinanceSettings
+from jaxcal.studies._settings import FEWEST_PERIODS
 
 _DAYS_PER_PIECE = 100
 _HORIZON = 1

@@ -16,9 +16,10 @@ from jaxcal.studies._macro._chain import predict
 from jaxcal.studies._macro._data import Origins, load_origins
 from jaxcal.studies._macro._priors import MODELS
 from jaxcal.studies._macro._quarters import quarter_label
+from jaxcal.studies._macro._settings import MacroSettings
 from jaxcal.studies._pieces import Piece, Report, compute_pieces
 from jaxcal.studies._result import Forecasts, Row, StudyResult
-from jaxcal.studies._settings import FEWEST_PERIODS, MacroSettings, Testing
+from jaxcal.studies._settings import FEWEST_PERIODS, Testing
 
 # Wide enough to fill the vector units, and narrow enough that the Kalman filter stays in cache.
 _ORIGINS_PER_BATCH = 32

@@ -1,0 +1,148 @@
+"""Warnings about how an ensemble's members were made, from a sample of its periods."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from jaxcal._checks._problem import Problem, variable_name
+from jaxcal.distributions import Custom
+from jaxcal.series import Method
+
+# In standard errors. A 5% test that is moved by this much rejects some 8% of the time.
+NOTABLE_SHIFT = 0.5
+POOLED_REMEDY = 'Use estimator="pooled", which is exact for any ensemble.'
+# By simulation, draws worth n independent ones give Knüppel's statistic a noncentrality near this
+# times T / n².
+_CHAIN_NONCENTRALITY = 0.6
+_SAME_ERRORS = 0.9  # correlation between the members of different periods
+_DOMINANT_SHARE = 0.9
+_DOMINANT_SPREAD = 5
+_SAMPLE_VALUES = 2**15
+_SAMPLE_PERIODS = 64
+# Many variables are seldom that many independent ones.
+_MAX_VARIABLES = 32
+
+
+def _sample(problem: Problem, members: int, variables: int) -> np.ndarray:
+    """The first members and variables of a few periods, (n, variables, members), centred."""
+    members, variables = min(members, problem.members), min(variables, problem.variables)
+    count = min(max(_SAMPLE_VALUES // (members * variables), 2), _SAMPLE_PERIODS)
+    rows = np.unique(problem.rows[np.linspace(0, problem.periods - 1, count).astype(int)])
+    if problem.ensemble is None:
+        parts = [problem.members_at(np.array([row]))[0] for row in rows[:8]]
+    elif problem.ensemble.ndim == 2:
+        parts = [problem.ensemble]
+    else:
+        parts = [problem.ensemble[row] for row in rows]
+    if problem.counts is not None:
+        parts = [part[~np.isnan(part).any(axis=1)] for part in parts]
+    members = min(members, *map(len, parts))
+    sample = np.array([part[:members, :variables].T for part in parts], np.float64)
+    sample -= sample[..., :1]
+    sample /= np.abs(sample).max() or 1
+    return sample - sample.mean(axis=2, keepdims=True)
+
+
+def _standardized(sample: np.ndarray) -> np.ndarray:
+    spread = np.sqrt(np.mean(sample**2, axis=2, keepdims=True))
+    return sample / np.where(spread > 0, spread, 1)
+
+
+def _is_sorted(sample: np.ndarray) -> bool:
+    steps = np.diff(sample, axis=2)
+    monotone = (steps >= 0).all(axis=2) | (steps <= 0).all(axis=2)
+    # A few distinct values fall in order by chance.
+    telling = (steps != 0).sum(axis=(0, 2)) >= 12
+    return bool((monotone.all(axis=0) & telling).any())
+
+
+def _autocorrelation_time(chains: np.ndarray) -> float:
+    """Draws per independent draw, by Geyer's initial positive sequence."""
+    count = chains.shape[1]
+    power = np.abs(fft.rfft(chains, 2 * count)) ** 2
+    covariances = fft.irfft(power.sum(axis=0), 2 * count)[: count - count % 2]
+    pairs = (covariances / covariances[0]).reshape(-1, 2).sum(axis=1)
+    return max(2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1, 1)
+
+
+def self_bias(problem: Problem, method: Method) -> float:
+    """Standard errors by which a test moves if each member meets itself once in its reference."""
+    if not method.reduction.needs_reference or method.estimator == "split":
+        return 0.0
+    shift = math.sqrt(2 * min(problem.variables, _MAX_VARIABLES) * problem.periods)
+    # A point pulls a covariance matrix towards itself in every variable.
+    pull = problem.variables / 2 + 1 if method.reduction.needs_covariance else 1
+    return shift * pull / problem.members
+
+
+def dependent_members(problem: Problem, method: Method) -> Iterator[str]:
+    """The warning for members that are sorted, or autocorrelated like MCMC draws."""
+    if problem.ensemble is None:
+        return
+    sample = _standardized(_sample(problem, 4096, 4))
+    count, varies = sample.shape[2], sample.any(axis=2)
+    if _is_sorted(sample):
+        if method.estimator == "split" and method.reduction.needs_reference:
+            yield (
+                'The members are sorted, so the two halves of estimator="split" differ and its '
+                f"p-values mean nothing. Shuffle the members. Or: {POOLED_REMEDY}"
+            )
+        return
+    if count < 8 or not varies.any():
+        return
+    chains = sample[varies]
+    # Periods are independent evidence; the variables of one period may not be.
+    first_lag = np.mean(chains[:, 1:] * chains[:, :-1]) + 1 / count
+    if first_lag < 4 / math.sqrt(count * sample.any(axis=(1, 2)).sum()):
+        return
+    time = _autocorrelation_time(chains)
+    # Neighbours lie close, so members seem more central than an independent observation.
+    biased = (time - 1) * self_bias(problem, method) > NOTABLE_SHIFT
+    coarseness = problem.periods * ((time - 1) / method.compared_members(problem.members)) ** 2
+    if biased or _CHAIN_NONCENTRALITY * coarseness > NOTABLE_SHIFT:
+        yield (
+            f"The members are autocorrelated, as MCMC draws are: {problem.members} of them are "
+            f"worth about {problem.members / time:.0f} independent ones. Over {problem.periods} "
+            "periods that makes the tests reject calibrated forecasts too often. Use more draws, "
+            f'or thin them to one in {math.ceil(time)} and use estimator="pooled". '
+            + ('With long chains, estimator="split" is less affected. ' if biased else "")
+            + 'Independent members that were merely stored in order do no harm under "pooled".'
+        )
+
+
+def shared_ensemble(problem: Problem) -> Iterator[str]:
+    """The warning for one small set of draws that serves in all periods, if shifted or scaled."""
+    # Its error multiplies the variance of either test by 1 + T / J.
+    enough = math.ceil(problem.periods / NOTABLE_SHIFT**2)
+    sampled_soundly = problem.ensemble is None and not isinstance(problem.density, Custom)
+    if sampled_soundly or problem.members >= enough:
+        return
+    sample = _standardized(_sample(problem, 256, 2))
+    if len(sample) > 1:
+        correlated = np.mean(sample.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
+        # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
+        if not correlated or _is_sorted(sample) or sample.size < 32:
+            return
+    yield (
+        f"All periods share one ensemble of {problem.members} members, or one set of random "
+        "errors. Its sampling error does not average out, so a calibrated distribution behind it "
+        f"is rejected too often. Use at least {enough} members, or fresh draws in each period."
+    )
+
+
+def dominant_variable(problem: Problem, method: Method) -> Iterator[str]:
+    """The warning for a distance that one variable's units decide."""
+    variables = problem.variables
+    if method.reduction.name not in ("energy", "kernel") or variables == 1 or method.standardize:
+        return
+    variances = np.mean(_sample(problem, 16 if variables > 512 else 128, variables) ** 2, (0, 2))
+    top, total = int(variances.argmax()), variances.sum()
+    others = (total - variances[top]) / (variables - 1)
+    if variances[top] > max(_DOMINANT_SHARE * total, _DOMINANT_SPREAD**2 * others):
+        yield (
+            f"The scale of {variable_name(top, problem.variable_names)} dominates the "
+            f"{method.reduction.name} score: it has {variances[top] / total:.0%} of the forecast "
+            "variance, so faults in the others may go unseen. Pass standardize=True."
+        )

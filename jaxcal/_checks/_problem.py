@@ -1,0 +1,64 @@
+"""Checked input, with the labels by which messages name its parts."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal._runtime import Periods
+
+MISSING_REMEDY = 'Fill it in, or pass nan_policy="omit" to leave out what is missing.'
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Periods):
+    """Observations and forecasts that fit each other."""
+
+    all_times: tuple[str, ...] | None
+    variable_names: tuple[str, ...] | None
+    notes: tuple[str, ...]
+
+    @property
+    def obs(self) -> np.ndarray:
+        return self.all_obs[self.rows].astype(np.float64)
+
+    @functools.cached_property
+    def times(self) -> tuple[str, ...] | None:
+        return None if self.all_times is None else tuple(self.all_times[t] for t in self.rows)
+
+    def label(self, period: int) -> str:
+        """The name of a tested period, by its label or its place in the input."""
+        return period_name(int(self.rows[period]), self.all_times)
+
+    def check_members(self, members: np.ndarray, rows: np.ndarray) -> None:
+        wrong = ~np.isfinite(members) if self.counts is None else np.isinf(members)
+        if not wrong.any():
+            return
+        period, member, variable = np.unravel_index(np.argmax(wrong), wrong.shape)
+        where = (
+            f"{period_name(int(rows[period]), self.all_times)}, member {member}, "
+            f"{variable_name(int(variable), self.variable_names)}"
+        )
+        if self.ensemble is None:
+            raise ValueError(
+                f"The forecast gave a draw that is not finite in {where}. Check its parameters: "
+                "a covariance must be positive definite, and a scale positive."
+            )
+        raise not_finite("forecast", members[period, member, variable], where)
+
+
+def period_name(row: int, times: tuple[str, ...] | None) -> str:
+    return f"period {row if times is None else times[row]}"
+
+
+def variable_name(column: int, names: tuple[str, ...] | None) -> str:
+    return f"variable {column if names is None else names[column]}"
+
+
+def not_finite(name: str, value: float, where: str) -> ValueError:
+    if np.isnan(value):
+        return ValueError(f"{name} has a NaN or masked value in {where}. {MISSING_REMEDY}")
+    return ValueError(
+        f"{name} has an infinite value in {where}. Correct it; or, if it stands for a missing "
+        'value, make it NaN and pass nan_policy="omit".'
+    )

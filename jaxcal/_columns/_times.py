@@ -1,0 +1,264 @@
+"""Time labels in calendar order, however they are spelled."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxcal._columns._keys import Key, is_number, natural_order
+from jaxcal._columns._numbers import MISSING
+from jaxcal._support import listing
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = r"(?:[T ,_]+(?P<clock>\d{1,2}(?::\d\d.*|Z)?))?"
+_YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/._ 年](?P<m>\d\d?)[-/._ 月](?P<d>\d\d?)日?{_CLOCK}")
+_COMPACT = re.compile(r"(?P<y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)[T_ ]?(?P<clock>(?:\d\d){1,3}Z?)?")
+_YEAR_LAST = re.compile(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<y>\d{{4}}|\d\d){_CLOCK}")
+_NAMED = (
+    re.compile(rf"(?P<d>\d\d?)[-/. ]*(?P<m>[A-Z]{{3,9}})[-/., ]*(?P<y>\d{{4}}|\d\d){_CLOCK}"),
+    re.compile(rf"(?P<m>[A-Z]{{3,9}})[-/. ]+(?P<d>\d\d?)[-/, ]+(?P<y>\d{{4}}){_CLOCK}"),
+    re.compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>[A-Z]{{3,9}})[-/. ]*(?P<d>\d\d?){_CLOCK}"),
+    re.compile(r"(?P<m>[A-Z]{3,9})[-/. ]*(?P<y>\d{4})"),
+    re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[A-Z]{3,9})"),
+)
+_MONTHLY = (
+    re.compile(r"(?P<y>\d{4})(?:[-/]|[-: ]?M)(?P<m>\d\d?)"),
+    re.compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})"),
+)
+_QUARTER_OR_WEEK = (
+    re.compile(r"(?P<y>\d{4})[-:/_ ]?(?P<unit>[QW])(?P<n>\d\d?)"),
+    re.compile(r"(?P<unit>[QW])(?P<n>\d\d?)[-:/_ ]?(?P<y>\d{4})"),
+    re.compile(r"(?P<n>\d)(?P<unit>Q)[-:/_ ]?(?P<y>\d{4})"),
+)
+_COUNTED = re.compile(r"([^\W\d]+[-_ =]?)[0-9]+")
+# Seasons, half years, weeks or days of a year: 2019/20, 2019H2, 2019-52, 2019-365.
+_PART_OF_YEAR = re.compile(r"([12][0-9]{3})([-:/_ ]|[-_ ]?(?:H|S|EW))([0-9]{1,4})")
+# Dates without separators that end with the year, and the digits that each has.
+_YEAR_LAST_DIGITS = {"%d%m%Y": 8, "%m%d%Y": 8, "%m%Y": 6}
+# The day of the week before a date, and the last day of a span such as pandas' weekly period.
+_DECORATION = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +|/\d{4}-\d\d-\d\d$")
+_OFFSET = re.compile(r"[T ]\d.*?(Z|[+-]\d\d(?::?\d\d)?)$")
+_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
+
+
+def time_key(key: Key, where: str, dates: str | None) -> Key:
+    """The key with its labels read as times and sorted. `where` names the column in messages."""
+    labels = key.labels
+    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
+        return _from_stamps(key, labels)
+    if labels.dtype.kind == "m" or (key.size and hasattr(labels[0], "calendar")):
+        return key.relabelled(labels)  # Durations, or the dates of a model's own calendar.
+    text = key.text
+    if any(label.lower() in MISSING for label in text):
+        raise ValueError(
+            f"{where} is empty in a row that has a value. Give every row its time (a spreadsheet's "
+            "merged cells leave gaps), and remove any row of units or totals."
+        )
+    if dates == "as-listed":
+        return key.relabelled(pd.Index(text, dtype=object), sort=False)
+    if dates is not None and "%" in dates:
+        stamps = _with_format(text, dates)
+        if stamps is not None:
+            return _from_stamps(key, stamps)
+    upper = [_DECORATION.sub("", label.upper()) for label in text]
+    numbers = [label.replace(",", ".") for label in text]
+    if all(map(is_number, numbers)):
+        return _from_numbers(key, numbers, where, dates)
+    periods = [_quarter_or_week(label) for label in upper]
+    if all(periods):
+        return key.relabelled(pd.Index(periods, dtype=object))
+    counted = [_COUNTED.fullmatch(label) for label in text]
+    if len({match and match[1] for match in counted}) == 1 and counted[0]:
+        key = key.relabelled(pd.Index(text, dtype=object), sort=False)
+        order = np.array(natural_order(key.text))
+        return Key(np.argsort(order)[key.codes], key.labels[order])
+    day_first = _day_first(upper, where, dates)
+    iso = [_iso(label, day_first) for label in upper]
+    stamps = _parse(iso)
+    if stamps.hasnans:
+        if parts := _parts_of_years(upper):
+            return key.relabelled(pd.Index(parts, dtype=object))
+        unread = [label for label, bad in zip(text, stamps.isna(), strict=True) if bad]
+        raise ValueError(
+            f"{where} holds {listing(unread, 3)}, which cannot be put in calendar order. Remove "
+            "any row of units or totals, or give the format, as in --dates '%d.%m.%y'. If the "
+            "labels are no dates and the rows are in order, use --dates as-listed."
+        )
+    return replace(key.relabelled(stamps.tz_localize(None)), zone=_zone(iso, where))
+
+
+def _from_stamps(key: Key, stamps: pd.DatetimeIndex) -> Key:
+    if stamps.tz is None:
+        return key.relabelled(stamps)
+    universal = stamps.tz_convert(None)
+    zone = "utc" if universal.equals(stamps.tz_localize(None)) else "converted"
+    return replace(key.relabelled(universal), zone=zone)
+
+
+def _with_format(text: list[str], pattern: str) -> pd.DatetimeIndex | None:
+    """None if the format does not fit, as it may be meant for the other file."""
+    # Stored as a number, a date has lost its leading zero.
+    text = [label.zfill(_YEAR_LAST_DIGITS.get(pattern, 0)) for label in text]
+    try:
+        return pd.to_datetime(text, format=pattern, utc="%z" in pattern)
+    except (ValueError, re.error):
+        return None
+
+
+def _from_numbers(key: Key, text: list[str], where: str, dates: str | None) -> Key:
+    # Ten digits may be a date with an hour or Unix time; all labels must be dates for the former.
+    if all(_COMPACT.fullmatch(label) for label in text):
+        stamps = _parse([_iso(label, False) for label in text])
+        if not stamps.hasnans:
+            return key.relabelled(stamps.tz_localize(None))
+    if all(re.fullmatch(r"[+-]?[0-9]{1,19}", t) and abs(int(t)) < 2**63 for t in text):
+        numbers = np.array([int(label) for label in text], dtype=np.int64)
+        _refuse_year_last(numbers, where)
+    else:
+        numbers = np.array([float(label) for label in text])
+        _refuse_months_as_decimals(text, where)
+    if dates == "serial":
+        if np.abs(numbers).max() > 100_000:
+            raise ValueError(f"{where} holds numbers too large for --dates serial.")
+        return key.relabelled((_SERIAL_ORIGIN + pd.to_timedelta(numbers, unit="D")).round("s"))
+    whole = np.all((np.abs(numbers) < 2**53) & (numbers == np.round(numbers)))
+    return key.relabelled(numbers.astype(np.int64) if whole else numbers)
+
+
+def _refuse_year_last(numbers: np.ndarray, where: str) -> None:
+    """As numbers, 01012021 precedes 31122020."""
+    if not ((numbers % 10_000 >= 1900) & (numbers % 10_000 < 2100)).all():
+        return
+    text = [str(number) for number in np.sort(numbers)]
+    for pattern in _YEAR_LAST_DIGITS:
+        stamps = _with_format(text, pattern)
+        if stamps is not None and not stamps.is_monotonic_increasing:
+            raise ValueError(
+                f"{where} holds {listing(text, 3)}, which look like dates that end with the year. "
+                f"Give their format, as in --dates '{pattern}'."
+            )
+
+
+def _refuse_months_as_decimals(text: list[str], where: str) -> None:
+    """As numbers, 01.2021 precedes 02.2020, and 2020.10 is 2020.1."""
+    if all(re.fullmatch(r"(0?[1-9]|1[0-2])\.(19|20)\d\d", label) for label in text):
+        pattern = "%m.%Y"
+    elif all(re.fullmatch(r"\d{4}\.([1-9]|1[0-2])", t) for t in text) and any(
+        len(label) == 7 for label in text
+    ):
+        pattern = "%Y.%m"
+    else:
+        return
+    raise ValueError(
+        f"{where} holds {listing(text, 3)}, which may be months or decimals. For months, use "
+        f"--dates '{pattern}'."
+    )
+
+
+def _quarter_or_week(label: str) -> str | None:
+    for pattern in _QUARTER_OR_WEEK:
+        if match := pattern.fullmatch(label):
+            year, count = match["y"], int(match["n"])
+            return f"{year}Q{count}" if match["unit"] == "Q" else f"{year}-W{count:02}"
+    return None
+
+
+def _parts_of_years(labels: list[str]) -> list[str] | None:
+    """The labels, spelled so that they sort as text; None unless all have one form."""
+    parts, forms = [], set()
+    for label in labels:
+        if not (match := _PART_OF_YEAR.fullmatch(label)):
+            return None
+        year, mark, count = match.groups()
+        count = count if mark.endswith(("H", "S")) else count.zfill(2)
+        parts.append(year + mark + count)
+        forms.add((mark, len(count)))
+    return parts if len(forms) == 1 else None
+
+
+def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
+    matches = [match for match in map(_YEAR_LAST.fullmatch, labels) if match]
+    if dates in ("day-first", "month-first") or not matches:
+        return dates == "day-first"
+    if short := next((match[0] for match in matches if len(match["y"]) == 2), None):
+        raise ValueError(
+            f"{where} holds {short!r}, in which day, month and year cannot be told apart. Use "
+            "--dates day-first, --dates month-first, or a format such as --dates '%y-%m-%d'."
+        )
+    day_first = next((match[0] for match in matches if int(match["a"]) > 12), None)
+    month_first = next((match[0] for match in matches if int(match["b"]) > 12), None)
+    if day_first and month_first:
+        raise ValueError(
+            f"{where} has the day first in {day_first!r} and the month first in {month_first!r}. "
+            "Write all dates one way, best as 2024-01-31."
+        )
+    unclear = next((match[0] for match in matches if int(match["a"]) != int(match["b"])), None)
+    if unclear and not day_first and not month_first:
+        raise ValueError(
+            f"{where} holds dates such as {unclear!r}, which may have the day or the month first. "
+            "Say which: --dates day-first or --dates month-first."
+        )
+    return day_first is not None
+
+
+def _iso(label: str, day_first: bool) -> str | None:
+    """The label as ISO 8601 text, which may yet name a day that does not exist."""
+    patterns = (_YEAR_FIRST, _COMPACT, _YEAR_LAST, *_NAMED, *_MONTHLY)
+    match = next(filter(None, (pattern.fullmatch(label) for pattern in patterns)), None)
+    if match is None:
+        return None
+    part = match.groupdict()
+    if "a" in part:
+        part["d"], part["m"] = (part["a"], part["b"]) if day_first else (part["b"], part["a"])
+    month = part["m"]
+    if month.isalpha():
+        names = _MONTHS.upper().split()
+        month = next((i + 1 for i, name in enumerate(names) if name.startswith(month)), 0)
+    year = int(part["y"])
+    if len(part["y"]) == 2:
+        year += 1900 if year >= 69 else 2000  # The POSIX rule.
+    day = f"{year:04}-{int(month):02}-{int(part.get('d', 1)):02}"
+    return f"{day}T{_clock(part['clock'])}" if part.get("clock") else day
+
+
+def _clock(text: str) -> str:
+    text = re.sub(r" ?(UTC|GMT)$", "Z", text)
+    if compact := re.fullmatch(r"(\d\d?)(\d\d)?(\d\d)?(Z?)", text):
+        return f"{int(compact[1]):02}:{compact[2] or '00'}:{compact[3] or '00'}{compact[4]}"
+    hour, _, rest = text.partition(":")
+    if rest.endswith(("AM", "PM")):
+        return f"{int(hour) % 12 + 12 * rest.endswith('PM'):02}:{rest[:-2].strip()}"
+    return f"{int(hour):02}:{rest.replace(' ', '')}"
+
+
+def _parse(iso: list[str | None]) -> pd.DatetimeIndex:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        labels = pd.Index(iso, dtype=object)
+        return pd.to_datetime(labels, format="ISO8601", utc=True, errors="coerce")
+
+
+def _zone(iso: list[str | None], where: str) -> str | None:
+    offsets = {match and match[1] for match in (_OFFSET.search(label or "") for label in iso)}
+    shifted = any(offset and offset.strip("Z+-:0") for offset in offsets)
+    if shifted and None in offsets:
+        raise ValueError(
+            f"{where} has times with and without an offset from UTC. Give all of them one, or none."
+        )
+    return "converted" if shifted else None if None in offsets else "utc"
+
+
+def to_array(labels: pd.Index) -> np.ndarray:
+    """Time labels for a result: dates no finer than they need to be, numbers, or text."""
+    if isinstance(labels, pd.DatetimeIndex):
+        stamps = labels.to_numpy()
+        for unit in ("D", "m", "s"):
+            coarse = stamps.astype(f"datetime64[{unit}]")
+            if np.array_equal(coarse, stamps):
+                return coarse
+        return stamps
+    if labels.dtype.kind in "iuf":
+        return labels.to_numpy()
+    return np.array(Key(np.arange(len(labels)), labels).text, dtype=str)

@@ -1,0 +1,112 @@
+"""The entry point."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from jaxcal._checks import Problem, check_inputs, dependent_members, shared_ensemble
+from jaxcal._diagnosis._causes import find_faults
+from jaxcal._diagnosis._contrasts import Contrasts, Correction, measure
+from jaxcal._diagnosis._result import Diagnosis
+from jaxcal._diagnosis._wording import Writer
+from jaxcal._support import CalibrationWarning, progress_bar
+from jaxcal.reductions import resolve
+from jaxcal.series import Method, check_sampling
+from jaxcal.stats import Array, check_level
+
+_MIN_PERIODS = 10
+_FEW_PERIODS = 30
+
+
+def diagnose(
+    obs: Any,
+    forecast: Any,
+    *,
+    level: float = 0.05,
+    member_axis: int = -2,
+    key: Any = None,
+    draws: int = 1000,
+    nan_policy: str = "raise",
+    times: Sequence[Any] | None = None,
+    variable_names: Sequence[Any] | None = None,
+    progress: bool = True,
+) -> Diagnosis:
+    """Say what is wrong with a forecast: its centre, spread, dependence, tails or stability.
+
+    Each variable is examined in units of its own forecast spread, alone and with the others.
+    The tests allow for ties, small ensembles and serial dependence.
+
+    Args:
+        obs: Observations (T, d), or (T,), in order of time.
+        forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`.
+        level: The bound on the chance of any finding for a calibrated forecast.
+        member_axis: The axis of the members; 0 for NumPyro's layout.
+        key: A JAX random key, to sample a distribution.
+        draws: How many draws a period to take from a distribution.
+        nan_policy: "raise", or "omit" to leave out missing members and observations.
+        times: A label for each period.
+        variable_names: A name for each variable.
+        progress: Show a bar if the work takes long.
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> obs, members = rng.normal(size=(300, 2)) * [1, 2], rng.normal(size=(300, 20, 2))
+    >>> first = diagnose(obs, members, variable_names=["heat", "wind"]).findings[0]
+    >>> first.kind, first.variables
+    ('too_narrow', ('wind',))
+    """
+    check_level(level)
+    problem = check_inputs(
+        obs,
+        forecast,
+        member_axis=member_axis,
+        nan_policy=nan_policy,
+        key=key,
+        draws=draws,
+        times=times,
+        variable_names=variable_names,
+    )
+    if problem.ensemble is None:
+        check_sampling(key, draws)
+    if problem.periods < _MIN_PERIODS:
+        raise ValueError(
+            f"There are too few periods: {problem.periods}. A diagnosis needs at least "
+            f"{_MIN_PERIODS}, and 100 or more to find moderate faults."
+        )
+
+    def measured(correction: Correction | None = None) -> Contrasts:
+        return measure(_blocks(problem, progress), problem.periods, correction)
+
+    data = measured()
+    if not data.location.variance.any():
+        raise ValueError(
+            "Every member equals the observation in every period, which says nothing about "
+            "calibration. Check that the forecast is not a copy of the observations; NumPyro's "
+            "Predictive returns one if the data are passed to it."
+        )
+    faults = find_faults(data, measured, level)
+    biased = any(fault.symptom.kind == "bias" for fault in faults)
+    findings = list(map(Writer(problem, data, level, biased).finding, faults))
+    cautions = tuple(_cautions(problem))
+    for text in cautions:
+        warnings.warn(text, CalibrationWarning, stacklevel=2)
+    shape = problem.periods, problem.members, problem.variables
+    return Diagnosis(findings, float(level), *shape, problem.notes, cautions)
+
+
+def _blocks(problem: Problem, progress: bool) -> Iterator[tuple[Array, Array]]:
+    with progress_bar(problem.periods, "periods", show=progress) as bar:
+        for obs, members in problem.blocks():
+            yield obs, members
+            bar.update(len(obs))
+
+
+def _cautions(problem: Problem) -> Iterator[str]:
+    if problem.periods < _FEW_PERIODS:
+        yield f"With only {problem.periods} periods, none but gross faults can be found."
+    if any(dependent_members(problem, Method(resolve("energy"), "pooled", 0, False))):
+        yield (
+            "The members are autocorrelated, as MCMC draws are, so they understate the forecast's "
+            "spread and a finding may be false. Use more draws, or thin them."
+        )
+    yield from shared_ensemble(problem)

@@ -1,0 +1,100 @@
+"""What goes into an alignment, and what comes out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+MAX_VALUES = 1_000_000_000
+MAX_GROUPS = 100_000
+LEAD_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years", "steps")
+_LIBRARIES = ("pandas", "xarray", "polars", "pyarrow")
+DUPLICATES = ("raise", "first", "last")
+DATE_STYLES = ("day-first", "month-first", "serial", "as-listed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Which column (or xarray dimension) plays which part. What is left out is found by name.
+
+    Each field is also an option of `jaxcal test`.
+
+    Attributes:
+        time: The column that names the period.
+        member: The column or columns that number the members.
+        member_columns: Patterns for a table with a column for each member, such as `"m*"` or
+            `"{variable}fc.*"`.
+        value: The column or columns (or data variables) that hold the forecasts.
+        obs_value: The one that holds the outcomes.
+        joint: The columns whose labels form one joint vector.
+        by: The columns whose labels are tested apart.
+        select: For a column, the label or labels to keep. `"a..b"` is a range, ends included.
+        ignore: Columns to leave out.
+        match: For a column of the forecasts, its name in the observations.
+        lead: The column to add to `time`, to get the time of the outcome.
+        lead_unit: Its unit. `"steps"` counts along the observations' times.
+        floor_lead: Round the lead down to whole units first.
+        dates: `"day-first"`, `"month-first"`, `"serial"` (spreadsheet day numbers), a `strptime`
+            format, or `"as-listed"` for labels that are no dates and already in order.
+        duplicates: Of rows with the same labels and different values, keep the `"first"` or
+            `"last"`, or `"raise"`.
+    """
+
+    time: str | None = None
+    member: str | Sequence[str] = ()
+    member_columns: str | Sequence[str] = ()
+    value: str | Sequence[str] = ()
+    obs_value: str | None = None
+    joint: str | Sequence[str] = ()
+    by: str | Sequence[str] = ()
+    select: Mapping[str, Any] = field(default_factory=dict)
+    ignore: str | Sequence[str] = ()
+    match: Mapping[str, str] = field(default_factory=dict)
+    lead: str | None = None
+    lead_unit: str | None = None
+    floor_lead: bool = False
+    dates: str | None = None
+    duplicates: str = "raise"
+
+    def __post_init__(self) -> None:
+        for name in ("member", "member_columns", "value", "joint", "by", "ignore"):
+            given = getattr(self, name)
+            object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
+        if self.lead_unit not in (None, *LEAD_UNITS):
+            raise ValueError(f"lead_unit is {self.lead_unit!r}. Use one of {LEAD_UNITS}.")
+        if self.duplicates not in DUPLICATES:
+            raise ValueError(f"duplicates is {self.duplicates!r}. Use one of {DUPLICATES}.")
+        if self.dates is not None and self.dates not in DATE_STYLES and "%" not in self.dates:
+            raise ValueError(
+                f"dates is {self.dates!r}. Use one of {DATE_STYLES}, or a format like '%d.%m.%y'."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """Observations (T, d) and forecasts (T, J, d) with their labels.
+
+    A member that a period lacks is a row of NaN. `notes` say what was left out.
+    """
+
+    obs: np.ndarray
+    forecast: Any
+    times: np.ndarray | None
+    variable_names: tuple[str, ...] | None
+    notes: tuple[str, ...] = ()
+
+
+def check_size(count: int, what: str, remedy: str) -> None:
+    """Refuse an array past the limit, before it is allocated."""
+    if count > MAX_VALUES:
+        raise ValueError(f"{what} {count:,} values, and the limit is {MAX_VALUES:,}. {remedy}")
+
+
+def is_labelled(x: object) -> bool:
+    """Whether `x` is a data frame, a series or an xarray object."""
+    return any(
+        kind.__module__.partition(".")[0] in _LIBRARIES
+        and kind.__name__ in ("DataFrame", "Series", "DataArray", "Dataset", "Table")
+        for kind in type(x).__mro__
+    )

@@ -1,0 +1,104 @@
+"""Running compiled programs on chosen devices, from several threads."""
+
+import functools
+import hashlib
+import re
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcal._runtime._devices import precision
+from jaxcal.kernels import Conditions, assuming
+
+# Only an outermost `jit` accepts options, so they are set here and not in the kernels.
+_WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# When each core has a block of its own, splitting a loop among cores only disturbs their caches.
+_OWN_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+_KEPT = 128
+_compiling = threading.Lock()
+# A user's function may hold a batched LAPACK call, which waits for XLA's thread pool from inside
+# it. With one on every thread of the pool, none is left to do the work and the process hangs.
+_using_lapack = threading.Lock()
+_BATCHED_LAPACK = re.compile(r"@lapack_.*tensor<\d+x\d+x\d+x")
+
+
+class Target(NamedTuple):
+    device: Any
+    dtype: Any  # the widest floating type
+    conditions: Conditions = Conditions()
+
+
+class _Program(NamedTuple):
+    run: Callable[..., Any]
+    turn: AbstractContextManager[Any]
+
+
+@dataclass(frozen=True)
+class _Lowered:
+    """A traced program, equal to any other with the same text."""
+
+    digest: Hashable
+    lowered: Any = field(compare=False)
+
+
+@functools.lru_cache(maxsize=_KEPT)
+def _compile(source: _Lowered, device: Any, own_core: bool) -> _Program:
+    if device.platform != "cpu":
+        return _Program(source.lowered.compile(), nullcontext())
+    turn = _using_lapack if _BATCHED_LAPACK.search(source.lowered.as_text()) else nullcontext()
+    try:
+        return _Program(
+            source.lowered.compile(_WIDE_VECTORS | (_OWN_CORE if own_core else {})), turn
+        )
+    except jax.errors.JaxRuntimeError:
+        # The options only tune, and a later XLA may not know them.
+        return _Program(source.lowered.compile(), turn)
+
+
+def _trace(function: Callable[..., Any], static: Any, signature: Any, target: Target) -> _Program:
+    device, dtype, conditions = target
+    tree, leaves = signature
+    sharding = jax.sharding.SingleDeviceSharding(device)
+
+    def program(*arrays: Any) -> Any:
+        return function(static, *jax.tree.unflatten(tree, arrays))
+
+    with precision(dtype), assuming(conditions):
+        lowered = jax.jit(program).lower(
+            *(jax.ShapeDtypeStruct(*x, sharding=sharding) for x in leaves)
+        )
+        digest: Hashable = hashlib.sha256(lowered.as_text().encode()).digest()
+        if jax.config.values.get("jax_use_simplified_jaxpr_constants"):
+            digest = object()  # the text then leaves out the arrays that a function closes over
+        return _compile(_Lowered((digest, signature[1]), lowered), device, conditions.own_core)
+
+
+_trace_once = functools.lru_cache(maxsize=_KEPT)(_trace)
+
+
+class Programs:
+    """The compiled programs of one test.
+
+    A user's function is traced anew for each test, since what it reads may have changed. It is
+    compiled again only if that gives another program.
+    """
+
+    def __init__(self, has_user_code: bool) -> None:
+        self._trace = functools.cache(_trace) if has_user_code else _trace_once
+
+    def call(self, function: Any, static: Hashable, arguments: Any, target: Target) -> np.ndarray:
+        """`function(static, *arguments)`, compiled for `target`."""
+        device, dtype, _ = target
+        leaves, tree = jax.tree.flatten(arguments)
+        signature = tree, tuple((x.shape, x.dtype) for x in leaves)
+        with _compiling:
+            program = self._trace(function, static, signature, target)
+        with program.turn, precision(dtype):
+            leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
+            return np.asarray(program.run(*leaves))

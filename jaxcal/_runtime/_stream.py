@@ -1,0 +1,176 @@
+"""Streaming blocks of periods to the devices, and choosing the precision to work in."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcal._arrays import rounded_alike
+from jaxcal._runtime._devices import cores, devices_for
+from jaxcal._runtime._periods import Periods, density_at, padded, take
+from jaxcal._runtime._programs import Target
+from jaxcal._runtime._staging import Staging
+from jaxcal._support import progress_bar
+from jaxcal.kernels import Conditions
+from jaxcal.reductions import ENERGY, KERNEL, reference_and_draws
+from jaxcal.series import CalibrationSeries, Method, Task, series_of_periods
+
+# Smaller float64 ensembles cost too little for a cast to pay.
+_CAST_FROM_MEMBERS = 256
+# A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
+_UNDECIDED_SHARE = 0.002
+# Values and pairwise operations in a block: enough to hide the cost of a call.
+_BLOCK_LIMITS = {"cpu": (2**19, 2**27), "accelerator": (2**22, 2**31)}
+_MAX_BLOCK = 1024
+_TIED = len(CalibrationSeries._fields)
+
+
+def _block_series(method: Method, obs: Any, members: Any, density: Any) -> Any:
+    series, tied = series_of_periods(method, obs, members, density, None, jnp.arange(len(obs)))
+    return jnp.stack([*series, tied])
+
+
+def _block_size(task: Task, count: int, platform: str, shared: bool) -> int:
+    """Periods in a block. It ignores the number of periods, so a new T compiles nothing."""
+    values, operations = _BLOCK_LIMITS["cpu" if platform == "cpu" else "accelerator"]
+    size = max(count, 1) * task.obs.shape[1]
+    pairwise = task.method.reduction.needs_reference and not shared and task.obs.shape[1] > 1
+    work = size * (count if pairwise else 1)
+    if task.density is not None:
+        parameters = sum(math.prod(x.shape[1:]) for x in task.density._by_period()[0])
+        work = max(work, count * parameters)
+        size += parameters
+    # A shared ensemble's own distances are computed once a block.
+    limit = min((16 if shared else 1) * values // size, operations // work, _MAX_BLOCK)
+    return 2 ** int(math.log2(max(limit, 1)))
+
+
+def _first_precision(source: Periods, count: int) -> Any:
+    if source.ensemble is not None and source.ensemble.dtype == np.float32:
+        return np.float32
+    return source.users_float if count >= _CAST_FROM_MEMBERS else np.float64
+
+
+@dataclasses.dataclass(frozen=True)
+class _Pass:
+    """One run over periods whose ensembles have `count` members, in one precision."""
+
+    source: Periods
+    task: Task
+    count: int
+    dtype: Any
+    rechecked: bool  # a second pass will follow, for the periods left in doubt
+    staging: Staging = dataclasses.field(default_factory=Staging)
+
+    @property
+    def shared(self) -> bool:
+        return self.task.members is not None and self.task.members.ndim == 2
+
+    def _members(self, rows: np.ndarray) -> Any:
+        if self.task.method.estimator == "exact":
+            return None
+        if self.shared:
+            return self.task.members
+        # The task's members are the forecast's own, or scores that stand in for them.
+        own = self.task.members is self.source.ensemble
+        members = self.source.members_at(rows) if own else take(self.task.members, rows)
+        if members.shape[1] == self.count:
+            return members
+        present = ~np.isnan(members if own else self.source.members_at(rows)).any(axis=2)
+        return members[present].reshape(len(rows), self.count, -1)
+
+    def _in_doubt(self, obs: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Periods whose scores near underflow, or in float32 tie between many unequal points."""
+        series, tied = CalibrationSeries(*values[:_TIED]), values[_TIED]
+        tiny = np.maximum(series.realized, series.expected) < np.finfo(tied.dtype).tiny ** 0.35
+        limit = _UNDECIDED_SHARE * self.count
+        doubtful = tiny if self.dtype == np.float64 else tiny | (tied > limit)
+        if doubtful.any():
+            compared = members if self.shared else members[doubtful]
+            draws = reference_and_draws(self.count, self.task.method.estimator)[1]
+            equal = (compared[..., draws, :] == obs[doubtful, None]).all(axis=2)
+            unsure = tiny[doubtful] | (tied[doubtful] - equal.sum(axis=1) > limit)
+            doubtful[doubtful] = unsure & ~equal.all(axis=1)
+        return doubtful
+
+    def _block(self, rows: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray]:
+        obs, members = take(self.task.obs, rows), self._members(rows)
+        method = dataclasses.replace(self.task.method, draws=0)
+        if members is not None:
+            obs, members = rounded_alike(obs, members)
+        density = self.task.density if method.reduction.needs_density else None
+        density = density and density_at(density, rows, np.float64)
+        arguments = *self.staging.staged(obs, members, self.dtype), density
+        values = self.source.programs.call(_block_series, method, arguments, target)
+        doubtful = ~np.isfinite(values).all(axis=0)
+        if members is not None and doubtful.any():
+            # Whatever is not finite in the members shows here, so sound ones need no scan.
+            self.source.check_members(self.source.members_at(rows), rows)
+        if self.rechecked:
+            doubtful |= self._in_doubt(obs, members, values)
+        return values, doubtful
+
+    def run(
+        self, periods: np.ndarray, out: np.ndarray, advance: Callable[[int], Any]
+    ) -> np.ndarray:
+        """Fill in `out[:, periods]`, and return the periods whose values are in doubt."""
+        devices = devices_for(self.dtype)
+        platform = devices[0].platform
+        size = _block_size(self.task, self.count, platform, self.shared)
+        blocks = [periods[start : start + size] for start in range(0, len(periods), size)]
+        units = max(cores(), len(devices)) if platform == "cpu" else len(devices)
+        own_core = size > 1 or 2 * len(blocks) > units
+        conditions = Conditions(own_core, self.rechecked and self.task.method.reduction == ENERGY)
+
+        def work(number: int) -> np.ndarray:
+            block = blocks[number]
+            rows = padded(self.source.rows[block], size)
+            target = Target(devices[number % len(devices)], self.dtype, conditions)
+            values, doubtful = self._block(rows, target)
+            out[:, block] = values[:, : len(block)]
+            return block[doubtful[: len(block)]]
+
+        doubtful = []
+        # One thread prepares a block while another waits for its own.
+        pool = ThreadPoolExecutor(2 * units)
+        try:
+            results = (pool.map if len(blocks) > 1 else map)(work, range(len(blocks)))
+            for block, result in zip(blocks, results, strict=True):
+                doubtful.append(result)
+                # One block is one wait for the compiler, and no bar can help with that.
+                if len(blocks) > 1:
+                    advance(len(block))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return np.concatenate(doubtful)
+
+
+def stream_series(source: Periods, task: Task, progress: bool) -> tuple[CalibrationSeries, Any]:
+    """The series in float64, and in each period the number of members tied with the observation."""
+    full = 0 if task.method.estimator == "exact" else source.members
+    counts = np.full(source.periods, full) if source.counts is None else source.counts
+    sizes, method = counts, task.method  # of the ensembles that reach the device
+    if source.counts is not None and method == Method(ENERGY, "pooled", 0, standardize=False):
+        task = task._replace(method=dataclasses.replace(method, ragged=True))
+        sizes = np.full_like(counts, task.members.shape[1])
+    out = np.empty((_TIED + 1, source.periods))
+    with progress_bar(source.periods, "periods", show=progress) as bar:
+        for size in np.flatnonzero(np.bincount(sizes)).tolist():
+            periods = np.flatnonzero(sizes == size)
+            rechecked = method.reduction in (ENERGY, KERNEL) and not task.method.ragged
+            dtype = _first_precision(source, size) if rechecked else np.float64
+            doubtful = _Pass(source, task, size, dtype, rechecked).run(periods, out, bar.update)
+            if rechecked and len(doubtful):
+                bar.total += len(doubtful)
+                _Pass(source, task, size, np.float64, False).run(doubtful, out, bar.update)
+    series = CalibrationSeries(*out[:_TIED])
+    if method.estimator == "exact":
+        return series, out[_TIED]
+    # PITs are ratios of counts: this takes out the device's rounding, and absent members.
+    seen, real = method.places(sizes), method.places(counts)
+    lower, upper = (np.round(x * seen) / real for x in (series.pit_lower, series.pit_upper))
+    return series._replace(pit=(lower + upper) / 2, pit_lower=lower, pit_upper=upper), out[_TIED]
