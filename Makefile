@@ -37,7 +37,7 @@ clean:
 	rm -rf .venv-*
 
 $(DEMO)/ready: PACKAGES := -e .
-$(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz distrax numpyro optax
+$(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz dask distrax numpyro optax pint
 $(DEV)/ready: PACKAGES := -e ".[dev]"
 $(FLOOR)/ready: PACKAGES := -e ".[test]" jax==0.7.0 jaxlib==0.7.0
 

@@ -18,7 +18,7 @@ from peers import PEERS
 from scipy import special, stats
 
 import jaxcal
-from jaxcal._runtime import precision
+from jaxcal._arrays import precision
 
 REGIMES = [
     (100_000, 50, 10),

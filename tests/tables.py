@@ -1,9 +1,14 @@
 """A small known problem, and the tables that describe it."""
 
+import contextlib
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from jaxcal import io
+from jaxcal.cli._spelling import as_options
 
 DATES = pd.to_datetime(
     ["2023-12-09", "2023-12-30", "2024-01-02", "2024-01-10", "2024-02-01", "2024-10-03"]
@@ -67,3 +72,12 @@ def assert_is_the_problem(aligned, periods=slice(None)):
 
 def align(obs, forecast, **layout):
     return io.align(obs, forecast, io.Layout(**layout))
+
+
+@contextlib.contextmanager
+def refused(match):
+    """A refusal that names Python's arguments, and matches once they are spelled as flags."""
+    with pytest.raises(ValueError, match=r"\w=") as caught:
+        yield
+    assert not re.search(r"--\w", str(caught.value))
+    assert re.search(match, as_options(str(caught.value)))

@@ -1,17 +1,17 @@
-"""Turning users' arrays into floats without losing what they hold."""
+"""Choosing a floating type for arrays, without losing what they hold."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-ArrayLike = Any  # anything that NumPy or JAX turns into an array
-
-
-def is_traced(*arrays: Any) -> bool:
-    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arrays))
+# Values this many spreads from zero keep only four digits of the spread in float32.
+_BLURRED = 1000
 
 
 def widest_float() -> Any:
@@ -19,32 +19,40 @@ def widest_float() -> Any:
     return jax.dtypes.canonicalize_dtype(np.float64)
 
 
-def numeric(x: ArrayLike, name: str) -> Any:
-    """`x` as a real NumPy or JAX array, copied only if it must be. Masked values become NaN."""
-    if not isinstance(x, jax.Array):
-        if isinstance(x, list | tuple) and is_traced(x):
-            return jnp.asarray(x)
-        if hasattr(x, "logpdf"):
-            raise ValueError(
-                f"{name} is a SciPy distribution, which JAX cannot run. Use one from "
-                "jaxcal.distributions, or pass draws of shape (periods, members, variables)."
-            )
-        try:
-            if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x)):
-                x = np.ma.stack(x)
-            if np.ma.isMaskedArray(x):
-                x = np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)
-            x = np.asarray(x)
-            if x.dtype == object:
-                x = x.astype(float)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"{name} is not a rectangular array of numbers ({error}). If ensembles differ in "
-                'size, pad them with NaN and pass nan_policy="omit" to calibration_test.'
-            ) from None
-    if x.dtype.kind not in "biu" and not jnp.issubdtype(x.dtype, jnp.floating):
-        raise ValueError(f"{name} has dtype {x.dtype}. Convert it to real numbers.")
-    return x
+def precision(dtype: Any) -> AbstractContextManager[Any]:
+    """A context in which JAX's widest floating type is `dtype`, in this thread only."""
+    # The switch left `jax.experimental` in JAX 0.8.
+    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental
+    return home.enable_x64(np.dtype(dtype) == np.float64)
+
+
+def outgrows_float32(values: Any, spread: Any) -> bool:
+    """Whether JAX's cast to float32 would blur a `spread` (..., d) about host `values` (..., d)."""
+    if (
+        not isinstance(values, np.ndarray)
+        or values.dtype.itemsize < 8
+        or widest_float() == np.float64
+    ):
+        return False
+    return bool(np.any((np.abs(values) > _BLURRED * spread) & (spread > 0)))
+
+
+def in_float64(compute: Callable[[], Any]) -> Any:
+    """Run `compute` on known values at once in float64, and round its results to float32."""
+    hosts = [x for x in jax.local_devices() if x.platform != "tpu"] or jax.local_devices(
+        backend="cpu"
+    )
+    with jax.ensure_compile_time_eval(), precision(np.float64), jax.default_device(hosts[0]):
+        results = jax.tree.map(np.asarray, compute())
+    return jax.tree.map(lambda x: jnp.asarray(x.astype(np.float32)), results)
+
+
+def members_outgrow_float32(members: Any) -> bool:
+    few = members[..., :8, :] if isinstance(members, np.ndarray) and members.size else None
+    with np.errstate(invalid="ignore"):
+        return few is not None and outgrows_float32(
+            few[..., 0, :], np.ptp(few.astype(float), axis=-2)
+        )
 
 
 def as_floats(*arrays: Any) -> list[Array]:
@@ -74,10 +82,11 @@ def median_member(members: np.ndarray) -> np.ndarray:
     return np.sort(three, axis=-2)[..., 1, :].astype(np.float64)
 
 
-def centred_if_narrowed(obs: Any, members: Any) -> tuple[Any, Any]:
+def centred_if_narrowed(obs: Any, members: Any, *, on_obs: bool = False) -> tuple[Any, Any]:
     """Shift both to the origin if JAX is about to cast them to float32, which loses 1e9 ± 1."""
     on_host = isinstance(obs, np.ndarray) and isinstance(members, np.ndarray)
     if not on_host or widest_float() == np.float64 or obs.dtype == members.dtype == np.float32:
         return obs, members
-    centre = np.nan_to_num(median_member(members), posinf=0, neginf=0)
+    centre = obs.astype(np.float64) if on_obs else median_member(members)
+    centre = np.nan_to_num(np.where(np.isfinite(centre), centre, obs), posinf=0, neginf=0)
     return obs - centre, members - centre[..., None, :]

@@ -1,12 +1,14 @@
 """Calling users' functions under JAX."""
 
 import functools
+import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 
 def uncached(function: Any) -> Any:
@@ -26,3 +28,33 @@ def traced_call(function: Callable[..., Any], name: str, *args: Any) -> jax.Arra
             f"{name} cannot be traced by JAX. Write it with jax.numpy and jax.scipy in place of "
             "NumPy and SciPy, and with jnp.where in place of `if`."
         ) from error
+
+
+def _programs_within(program: Any) -> Iterator[Any]:
+    """A traced program, open or closed, and all that it calls."""
+    yield program
+    for equation in program.eqns:
+        for value in jax.tree.leaves(list(equation.params.values())):
+            if hasattr(value, "eqns"):
+                yield from _programs_within(value)
+
+
+def primitives(program: Any) -> Iterator[Any]:
+    """Every operation of a traced program."""
+    return (equation for part in _programs_within(program) for equation in part.eqns)
+
+
+def constants_digest(program: Any) -> bytes:
+    """A hash of the values that a traced function has read from outside its arguments."""
+    digest = hashlib.sha256()
+    for part in _programs_within(program):
+        operands = [x for equation in part.eqns for x in equation.invars]
+        operands += getattr(part, "jaxpr", part).outvars
+        for value in (
+            *getattr(part, "consts", ()),
+            *(x.val for x in operands if hasattr(x, "val")),
+        ):
+            if jnp.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key):
+                value = jax.random.key_data(value)
+            digest.update(np.asarray(value).tobytes())
+    return digest.digest()

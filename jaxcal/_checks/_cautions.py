@@ -9,14 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcal._checks._members import (
-    NOTABLE_SHIFT,
-    POOLED_REMEDY,
-    dependent_members,
-    dominant_variable,
-    self_bias,
-    shared_ensemble,
-)
+from jaxcal._checks._members import NOTABLE_SHIFT, POOLED_REMEDY, self_bias
 from jaxcal._checks._problem import Problem
 from jaxcal.series import Method
 
@@ -67,6 +60,3 @@ def cautions(problem: Problem, method: Method, tied: np.ndarray) -> Iterator[str
         yield from _paper_estimator(problem, method, tied)
     else:
         yield from _mostly_tied(problem, tied)
-    yield from dependent_members(problem, method)
-    yield from shared_ensemble(problem)
-    yield from dominant_variable(problem, method)

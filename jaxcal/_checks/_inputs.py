@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxcal._arrays import is_traced, members_last_but_one, numeric
 from jaxcal._checks._problem import Problem, not_finite, period_name, variable_name
-from jaxcal._labels import is_labelled, to_arrays
+from jaxcal._labels import Aligned, Layout, is_labelled, to_arrays, unlike_measures, without_codes
 from jaxcal._runtime import Programs
-from jaxcal.distributions import Custom, Distribution, check_fit, check_same_order, unpack
+from jaxcal.distributions import Custom, Distribution, check_fit, check_labels, unpack
 from jaxcal.stats import MIN_PERIODS
 
 _LISTED_PERIODS = 5
@@ -116,6 +116,25 @@ def _omit_missing(problem: Problem) -> Problem:
     return dataclasses.replace(problem, notes=(*problem.notes, note))
 
 
+def _aligned(obs: Any, members: Any, density: Any, member_axis: int, layout: Layout) -> Aligned:
+    """Input of any form with its labels, if it has some. `obs` may have been aligned already."""
+    if isinstance(obs, Aligned):
+        return obs
+    if is_labelled(members) and (density is not None or member_axis != -2):
+        raise ValueError(
+            "A labelled forecast is aligned by its labels, which neither member_axis nor a "
+            "density can follow. Leave those out, or pass plain arrays."
+        )
+    if is_labelled(members):
+        return to_arrays(obs, members, layout)
+    if is_labelled(obs):
+        aligned = to_arrays(obs, density if members is None else members, layout)
+    else:
+        layout._allow("A plain array")
+        aligned = Aligned(obs, members, None, None)
+    return dataclasses.replace(aligned, warnings=tuple(unlike_measures(obs, members)))
+
+
 def check_inputs(
     obs: Any,
     forecast: Any,
@@ -124,34 +143,33 @@ def check_inputs(
     nan_policy: str = "raise",
     key: Any = None,
     draws: int = 5000,
-    times: Sequence[Any] | None = None,
+    times: Any = None,
     variable_names: Sequence[Any] | None = None,
+    layout: Layout | None = None,
 ) -> Problem:
     """Check shapes, labels and observations. Members' values are checked as they are read."""
     if nan_policy not in ("raise", "omit"):
         raise ValueError(f'nan_policy is {nan_policy!r}. Choose "raise" or "omit".')
-    notes: tuple[str, ...] = ()
+    if not isinstance(layout := layout or Layout(), Layout):
+        raise ValueError(f"layout is a {type(layout).__name__}. Pass a jaxcal.io.Layout.")
     members, density = unpack(forecast)
-    if is_labelled(members) and (density is not None or member_axis != -2):
+    check_labels(obs, density)
+    aligned = _aligned(obs, members, density, member_axis, layout)
+    if aligned._gap and nan_policy == "raise":
         raise ValueError(
-            "A labelled forecast is aligned by its labels, which neither member_axis nor a "
-            "density can follow. Leave those out, or pass plain arrays."
+            f'{aligned._gap} To test with the members there are, use nan_policy="omit".'
         )
-    if isinstance(density, Distribution):
-        check_same_order(obs, labels=density._labels)
-    if is_labelled(obs) or is_labelled(members):
-        aligned: Any = to_arrays(obs, density if members is None else members)
-        obs, notes = aligned.obs, tuple(aligned.notes)
-        members = None if members is None else aligned.forecast
-        times = aligned.times if times is None else times
-        variable_names = aligned.variable_names if variable_names is None else variable_names
+    obs, members = aligned.obs, None if members is None else aligned.forecast
+    times = aligned.times if times is None else times
+    variable_names = aligned.variable_names if variable_names is None else variable_names
     if is_traced(obs, members, density):
         raise ValueError(
             "The tests run on the host and cannot be traced. Under jit, vmap or grad, use "
             "jaxcal.calibration_series, and test its output with jaxcal.stats."
         )
-    obs = np.asarray(numeric(obs, "obs"))
-    members = None if members is None else np.asarray(numeric(members, "forecast"))
+    obs = without_codes(np.asarray(numeric(obs, "obs")), layout.fill_value)
+    if members is not None:
+        members = without_codes(np.asarray(numeric(members, "forecast")), layout.fill_value)
     univariate = obs.ndim == 1
     obs = _observations(obs, members)
     _check_periods(len(obs))
@@ -179,7 +197,8 @@ def check_inputs(
         programs=Programs(has_user_code=isinstance(density, Custom)),
         all_times=times,
         variable_names=names,
-        notes=notes,
+        notes=aligned.notes,
+        doubts=aligned.warnings,
     )
     if members is not None and members.shape[-2] < 2:
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")

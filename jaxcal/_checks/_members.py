@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from jaxcal._checks._problem import Problem, variable_name
+from jaxcal._checks._problem import Problem
+from jaxcal._checks._sample import Sample, spread_sample
 from jaxcal.distributions import Custom
 from jaxcal.series import Method
 
@@ -17,37 +18,8 @@ POOLED_REMEDY = 'Use estimator="pooled", which is exact for any ensemble.'
 # times T / n².
 _CHAIN_NONCENTRALITY = 0.6
 _SAME_ERRORS = 0.9  # correlation between the members of different periods
-_DOMINANT_SHARE = 0.9
-_DOMINANT_SPREAD = 5
-_SAMPLE_VALUES = 2**15
-_SAMPLE_PERIODS = 64
 # Many variables are seldom that many independent ones.
 _MAX_VARIABLES = 32
-
-
-def _sample(problem: Problem, members: int, variables: int) -> np.ndarray:
-    """The first members and variables of a few periods, (n, variables, members), centred."""
-    members, variables = min(members, problem.members), min(variables, problem.variables)
-    count = min(max(_SAMPLE_VALUES // (members * variables), 2), _SAMPLE_PERIODS)
-    rows = np.unique(problem.rows[np.linspace(0, problem.periods - 1, count).astype(int)])
-    if problem.ensemble is None:
-        parts = [problem.members_at(np.array([row]))[0] for row in rows[:8]]
-    elif problem.ensemble.ndim == 2:
-        parts = [problem.ensemble]
-    else:
-        parts = [problem.ensemble[row] for row in rows]
-    if problem.counts is not None:
-        parts = [part[~np.isnan(part).any(axis=1)] for part in parts]
-    members = min(members, *map(len, parts))
-    sample = np.array([part[:members, :variables].T for part in parts], np.float64)
-    sample -= sample[..., :1]
-    sample /= np.abs(sample).max() or 1
-    return sample - sample.mean(axis=2, keepdims=True)
-
-
-def _standardized(sample: np.ndarray) -> np.ndarray:
-    spread = np.sqrt(np.mean(sample**2, axis=2, keepdims=True))
-    return sample / np.where(spread > 0, spread, 1)
 
 
 def _is_sorted(sample: np.ndarray) -> bool:
@@ -77,11 +49,9 @@ def self_bias(problem: Problem, method: Method) -> float:
     return shift * pull / problem.members
 
 
-def dependent_members(problem: Problem, method: Method) -> Iterator[str]:
+def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterator[str]:
     """The warning for members that are sorted, or autocorrelated like MCMC draws."""
-    if problem.ensemble is None:
-        return
-    sample = _standardized(_sample(problem, 4096, 4))
+    sample = deep.standardized()
     count, varies = sample.shape[2], sample.any(axis=2)
     if _is_sorted(sample):
         if method.estimator == "split" and method.reduction.needs_reference:
@@ -119,8 +89,8 @@ def shared_ensemble(problem: Problem) -> Iterator[str]:
     sampled_soundly = problem.ensemble is None and not isinstance(problem.density, Custom)
     if sampled_soundly or problem.members >= enough:
         return
-    sample = _standardized(_sample(problem, 256, 2))
-    if len(sample) > 1:
+    if problem.ensemble is None or problem.ensemble.ndim > 2:
+        sample = spread_sample(problem, 256, 2).standardized()
         correlated = np.mean(sample.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
         # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
         if not correlated or _is_sorted(sample) or sample.size < 32:
@@ -130,19 +100,3 @@ def shared_ensemble(problem: Problem) -> Iterator[str]:
         "errors. Its sampling error does not average out, so a calibrated distribution behind it "
         f"is rejected too often. Use at least {enough} members, or fresh draws in each period."
     )
-
-
-def dominant_variable(problem: Problem, method: Method) -> Iterator[str]:
-    """The warning for a distance that one variable's units decide."""
-    variables = problem.variables
-    if method.reduction.name not in ("energy", "kernel") or variables == 1 or method.standardize:
-        return
-    variances = np.mean(_sample(problem, 16 if variables > 512 else 128, variables) ** 2, (0, 2))
-    top, total = int(variances.argmax()), variances.sum()
-    others = (total - variances[top]) / (variables - 1)
-    if variances[top] > max(_DOMINANT_SHARE * total, _DOMINANT_SPREAD**2 * others):
-        yield (
-            f"The scale of {variable_name(top, problem.variable_names)} dominates the "
-            f"{method.reduction.name} score: it has {variances[top] / total:.0%} of the forecast "
-            "variance, so faults in the others may go unseen. Pass standardize=True."
-        )

@@ -17,6 +17,7 @@ class Problem(Periods):
     all_times: tuple[str, ...] | None
     variable_names: tuple[str, ...] | None
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # warnings from the reading of labels
 
     @property
     def obs(self) -> np.ndarray:
@@ -29,6 +30,13 @@ class Problem(Periods):
     def label(self, period: int) -> str:
         """The name of a tested period, by its label or its place in the input."""
         return period_name(int(self.rows[period]), self.all_times)
+
+    def name(self, variable: int) -> str:
+        return variable_name(int(variable), self.variable_names)
+
+    def within(self, variable: int) -> str:
+        """Where a message's subject is, if there is more than one place."""
+        return f" in {self.name(variable)}" if self.variables > 1 else ""
 
     def check_members(self, members: np.ndarray, rows: np.ndarray) -> None:
         wrong = ~np.isfinite(members) if self.counts is None else np.isinf(members)

@@ -3,6 +3,7 @@
 from jaxcal._columns._keys import (
     Key,
     combine,
+    count_distinct,
     dense,
     follows_from,
     is_number,
@@ -15,10 +16,12 @@ from jaxcal._columns._keys import (
     text_of,
 )
 from jaxcal._columns._numbers import (
+    MISSING,
     POINT_IN_DOUBT,
+    counts_rows,
     looks_like_amounts,
     looks_measured,
     looks_numeric,
 )
-from jaxcal._columns._table import Table, as_table, folded, is_row_name, is_row_number
-from jaxcal._columns._times import time_key, to_array
+from jaxcal._columns._table import Table, as_table, folded, is_row_number
+from jaxcal._columns._times import holds_dates, time_key, to_array

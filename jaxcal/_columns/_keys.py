@@ -109,7 +109,7 @@ def raw_key(column: Any) -> Key:
     except (TypeError, NotImplementedError):
         raise ValueError(
             f"Column {getattr(column, 'name', '')!r} holds lists or other objects. Give each value "
-            "a row of its own, or leave the column out with --ignore."
+            "a row of its own, or leave the column out with Layout(ignore=...)."
         ) from None
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(labels.tolist()) if labels.hasnans else labels.categories[labels.codes]
@@ -118,9 +118,8 @@ def raw_key(column: Any) -> Key:
     return Key(_narrow(codes, len(labels)), pd.Index(labels))
 
 
-def label_key(column: Any, *, sort: bool = True) -> Key:
-    """A column's labels, cleaned and in an order that does not depend on that of the rows."""
-    key = raw_key(column)
+def label_key(key: Key, *, sort: bool = True) -> Key:
+    """Raw labels, cleaned and in an order that does not depend on that of the rows."""
     if key.labels.dtype.kind in "iufmM":
         return key.relabelled(key.labels, sort=sort)
     text = list(map(without_point_zero, key.text))
@@ -162,6 +161,11 @@ def representatives(codes: np.ndarray, count: int, keep: str = "first") -> np.nd
     chosen = np.full(count, codes.size if keep == "first" else -1)
     (np.minimum if keep == "first" else np.maximum).at(chosen, codes, rows)
     return chosen
+
+
+def count_distinct(*keys: Key) -> int:
+    """How many combinations of these keys' labels occur."""
+    return combine([key.codes for key in keys], keys[0].codes.size)[1]
 
 
 def follows_from(key: Key, others: Sequence[Key]) -> bool:

@@ -34,9 +34,13 @@ def _tidy(cell: object) -> str:
     return unicodedata.normalize("NFKC", text_of(cell)).replace("−", "-").lower()
 
 
+def spread_cells(column: pd.Series) -> pd.Series:
+    """A few hundred cells from all over a column."""
+    return column.iloc[:: max(1, len(column) // 200)]
+
+
 def _sample(column: pd.Series) -> list[str]:
-    cells = map(_tidy, column.iloc[:: max(1, len(column) // 200)])
-    return [cell for cell in cells if cell not in MISSING]
+    return [cell for cell in map(_tidy, spread_cells(column)) if cell not in MISSING]
 
 
 def looks_numeric(column: pd.Series) -> bool:
@@ -71,14 +75,20 @@ def to_numbers(columns: Sequence[pd.Series], source: str, decimal: str | None) -
         if column.dtype.kind in "mMc":
             raise ValueError(
                 f"Column {column.name!r} of the {source} holds {column.dtype}, not real numbers. "
-                "Name the right column with --value or --obs-value."
+                "Name the right column with Layout(value=...) or Layout(obs_value=...)."
             )
     keys = {i: raw_key(c) for i, c in enumerate(columns) if c.dtype.kind not in "iufb"}
     cells = {i: key.labels.to_numpy(dtype=object) for i, key in keys.items()}
     parsed = _plain(cells) if decimal in (None, ".") else None
     if parsed is None:
         tidy = {i: [_tidy(cell) for cell in column] for i, column in cells.items()}
-        mark = _decimal_mark({str(columns[i].name): tidy[i] for i in tidy}, source, decimal)
+        filled = [
+            (str(columns[i].name), cell, written)
+            for i in tidy
+            for cell, written in zip(tidy[i], cells[i], strict=True)
+            if cell not in MISSING
+        ]
+        mark = _decimal_mark(filled, source, decimal)
         parsed = {
             i: np.array([np.nan if c in MISSING else float(c.translate(_UNGROUP[mark])) for c in t])
             for i, t in tidy.items()
@@ -107,11 +117,13 @@ def _plain(cells: dict[int, np.ndarray]) -> dict[int, np.ndarray] | None:
         return None
 
 
-def _decimal_mark(columns: dict[str, list[str]], source: str, decimal: str | None) -> str:
-    cells = [(name, c) for name, column in columns.items() for c in column if c not in MISSING]
+def _decimal_mark(cells: list[tuple[str, str, object]], source: str, decimal: str | None) -> str:
+    """Each of `cells` is given by its column, its tidied text, and what was written."""
     marks = [decimal] if decimal in _GRAMMARS else list(_GRAMMARS)
     misfits = {
-        mark: [(name, cell) for name, cell in cells if not _GRAMMARS[mark].fullmatch(cell)]
+        mark: [
+            (name, text_of(raw)) for name, cell, raw in cells if not _GRAMMARS[mark].fullmatch(cell)
+        ]
         for mark in marks
     }
     fitting = [mark for mark in marks if not misfits[mark]]
@@ -125,11 +137,26 @@ def _decimal_mark(columns: dict[str, list[str]], source: str, decimal: str | Non
         )
     if len(fitting) == 2:
         doubtful = ",." if decimal == POINT_IN_DOUBT else ","
-        for name, cell in cells:
+        for name, cell, _ in cells:
             if any(mark in cell for mark in doubtful):
                 raise ValueError(
                     f"Column {name!r} of the {source} holds {cell!r}, where the mark may set off "
-                    "decimals or thousands. Name the decimal mark: --decimal point or "
-                    "--decimal comma."
+                    "decimals or thousands. Name the decimal mark: read(decimal='point') or "
+                    "read(decimal='comma')."
                 )
     return fitting[0]
+
+
+def counts_rows(column: pd.Series, *, loosely: bool = False) -> bool:
+    """Whether a column numbers the rows from 0 or 1; if `loosely`, also what is left of such."""
+    if not all(text_of(cell).isdecimal() for cell in spread_cells(column)):
+        return False
+    key = raw_key(column)
+    if not all(label.isdecimal() and len(label) < 19 for label in key.text):
+        return False
+    numbers = np.array(key.text, np.int64)[key.codes]
+    distinct, steps = key.size == len(column), np.diff(numbers)
+    if not loosely:
+        return distinct and numbers.min() in (0, 1) and np.ptp(numbers) == len(column) - 1
+    shuffled = distinct and numbers.max() < 2 * len(column)
+    return bool(shuffled or (steps > 0).all() or np.mean(steps == 1) > 0.5)

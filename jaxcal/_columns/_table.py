@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxcal._columns._keys import Key, label_key, raw_key, text_of, without_point_zero
-from jaxcal._columns._numbers import looks_measured, looks_numeric, to_numbers
+from jaxcal._columns._numbers import looks_numeric, to_numbers
 from jaxcal._columns._times import time_key
 from jaxcal._support import UNNAMED, clean, first_of, fold, is_unnamed, listing
 
@@ -21,9 +21,7 @@ class Table:
     source: str  # "forecasts" or "observations"
     columns: dict[str, pd.Series]
     decimal: str | None = None
-    # What the metadata of an xarray object say: a part's column, and a column's unit.
-    parts: dict[str, str] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
+    _raw: dict[str, Key] = field(default_factory=dict)  # Each column is factorised once.
 
     def __contains__(self, name: object) -> bool:
         return name in self.columns
@@ -46,7 +44,8 @@ class Table:
         name = self.get(given)
         if name is None:
             raise ValueError(
-                f"The option {option} names {given!r}, but the {self.source} have {self.listing()}."
+                f"Layout({option}=...) names {given!r}, but the {self.source} have "
+                f"{self.listing()}."
             )
         return name
 
@@ -57,28 +56,33 @@ class Table:
         if len(numeric) > 1:
             raise ValueError(
                 f"The {self.source} have several columns that may hold the values: "
-                f"{listing(map(self.title, numeric))}. Choose with {option}."
+                f"{listing(map(self.title, numeric))}. Choose with Layout({option}=...)."
             )
         return next(iter(numeric or found), None)
 
-    def rows(self, keep: np.ndarray) -> "Table":
+    def rows(self, keep: np.ndarray) -> Self:
         if keep.all():
             return self
         # Through the bare arrays, or each column would get an index of its own.
         columns = {
             n: pd.Series(c.array[keep], name=c.name, copy=False) for n, c in self.columns.items()
         }
-        return replace(self, columns=columns)
+        return replace(self, columns=columns, _raw={})
 
-    def without(self, dropped: Iterable[str | None]) -> "Table":
+    def without(self, dropped: Iterable[str | None]) -> Self:
         gone = set(dropped)
         return replace(self, columns={n: c for n, c in self.columns.items() if n not in gone})
 
+    def raw(self, name: str) -> Key:
+        if name not in self._raw:
+            self._raw[name] = raw_key(self.columns[name])
+        return self._raw[name]
+
     def key(self, name: str) -> Key:
-        return label_key(self.columns[name])
+        return label_key(self.raw(name))
 
     def times(self, name: str, dates: str | None) -> Key:
-        return time_key(raw_key(self.columns[name]), self.where(name), dates)
+        return time_key(self.raw(name), self.where(name), dates)
 
     def where(self, name: str) -> str:
         return f"Column {self.title(name)!r} of the {self.source}"
@@ -114,8 +118,8 @@ def as_table(data: Any, source: str) -> Table:
     for level, title in enumerate(data.index.names):
         if title is None or text_of(title) not in titles:
             labelled.append((title, pd.Series(data.index.get_level_values(level))))
-    named = [(without_point_zero(text_of(t)), c) for t, c in labelled if not is_row_name(t, c)]
-    unnamed = [column for title, column in labelled if is_row_name(title, column)]
+    named = [(without_point_zero(text_of(t)), c) for t, c in labelled if not is_unnamed(t)]
+    unnamed = [column for title, column in labelled if is_unnamed(title)]
     # Row names matter only as times, and dates are likelier to be those than row numbers are.
     unnamed.sort(key=is_row_number)
     named += [(UNNAMED, column) for column in unnamed[:1]]
@@ -125,12 +129,6 @@ def as_table(data: Any, source: str) -> Table:
         for key, (title, column) in zip(keys, named, strict=True)
     }
     return Table(source, columns, decimal)
-
-
-def is_row_name(title: object, column: pd.Series) -> bool:
-    """Whether pandas or R added the column. Two of their titles also suit a variable."""
-    is_word = fold(title) in ("index", "level_0")
-    return is_unnamed(title) and not (is_word and looks_measured(column))
 
 
 def is_row_number(column: pd.Series) -> bool:

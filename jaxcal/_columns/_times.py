@@ -1,5 +1,7 @@
 """Time labels in calendar order, however they are spelled."""
 
+import datetime
+import itertools
 import re
 import warnings
 from dataclasses import replace
@@ -7,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns._keys import Key, is_number, natural_order
-from jaxcal._columns._numbers import MISSING
+from jaxcal._columns._keys import Key, is_number, natural_order, text_of
+from jaxcal._columns._numbers import MISSING, spread_cells
 from jaxcal._support import listing
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -40,6 +42,7 @@ _YEAR_LAST_DIGITS = {"%d%m%Y": 8, "%m%d%Y": 8, "%m%Y": 6}
 # The day of the week before a date, and the last day of a span such as pandas' weekly period.
 _DECORATION = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +|/\d{4}-\d\d-\d\d$")
 _OFFSET = re.compile(r"[T ]\d.*?(Z|[+-]\d\d(?::?\d\d)?)$")
+_PLAUSIBLE_DAY = re.compile(r"(1[89]|2[01])\d\d-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 
 
@@ -60,6 +63,8 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
         return key.relabelled(pd.Index(text, dtype=object), sort=False)
     if dates is not None and "%" in dates:
         stamps = _with_format(text, dates)
+        if stamps is not None and _passes_new_year(stamps, dates):
+            return key.relabelled(stamps, sort=False)
         if stamps is not None:
             return _from_stamps(key, stamps)
     upper = [_DECORATION.sub("", label.upper()) for label in text]
@@ -83,10 +88,35 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
         unread = [label for label, bad in zip(text, stamps.isna(), strict=True) if bad]
         raise ValueError(
             f"{where} holds {listing(unread, 3)}, which cannot be put in calendar order. Remove "
-            "any row of units or totals, or give the format, as in --dates '%d.%m.%y'. If the "
-            "labels are no dates and the rows are in order, use --dates as-listed."
+            "any row of units or totals, or give the format, as in Layout(dates='%d.%m.%y'). If "
+            "the labels are no dates and the rows are in order, use Layout(dates='as-listed')."
         )
     return replace(key.relabelled(stamps.tz_localize(None)), zone=_zone(iso, where))
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column is of dates, whatever its name. A stray word is for `time_key` to report."""
+    if column.dtype.kind in "Mmb":
+        return column.dtype.kind == "M"
+    cells = (cell for cell in spread_cells(column) if text_of(cell).lower() not in MISSING)
+    few = list(itertools.islice(cells, 5))
+    if any(is_number(text_of(cell)) for cell in few):  # Amounts can look like 20240131 by chance.
+        return all(map(_is_date, itertools.chain(few, cells)))
+    return 2 * sum(map(_is_date, few)) > len(few)
+
+
+def _is_date(cell: object) -> bool:
+    if isinstance(cell, datetime.date | pd.Period) or hasattr(cell, "calendar"):
+        return True
+    label = _DECORATION.sub("", text_of(cell).upper())
+    found = (_iso(label, day_first) or "" for day_first in (False, True))
+    return bool(_quarter_or_week(label)) or any(map(_PLAUSIBLE_DAY.match, found))
+
+
+def _passes_new_year(stamps: pd.DatetimeIndex, pattern: str) -> bool:
+    """Whether dates without a year are listed in order from one year into the next."""
+    descents = np.count_nonzero(np.diff(stamps.asi8) < 0)
+    return not re.search("%[YyG]", pattern) and descents == 1 and stamps[-1] < stamps[0]
 
 
 def _from_stamps(key: Key, stamps: pd.DatetimeIndex) -> Key:
@@ -119,9 +149,10 @@ def _from_numbers(key: Key, text: list[str], where: str, dates: str | None) -> K
     else:
         numbers = np.array([float(label) for label in text])
         _refuse_months_as_decimals(text, where)
+        _refuse_days_as_decimals(text, numbers, where)
     if dates == "serial":
         if np.abs(numbers).max() > 100_000:
-            raise ValueError(f"{where} holds numbers too large for --dates serial.")
+            raise ValueError(f"{where} holds numbers too large for a spreadsheet's dates.")
         return key.relabelled((_SERIAL_ORIGIN + pd.to_timedelta(numbers, unit="D")).round("s"))
     whole = np.all((np.abs(numbers) < 2**53) & (numbers == np.round(numbers)))
     return key.relabelled(numbers.astype(np.int64) if whole else numbers)
@@ -137,7 +168,7 @@ def _refuse_year_last(numbers: np.ndarray, where: str) -> None:
         if stamps is not None and not stamps.is_monotonic_increasing:
             raise ValueError(
                 f"{where} holds {listing(text, 3)}, which look like dates that end with the year. "
-                f"Give their format, as in --dates '{pattern}'."
+                f"Give their format, as in Layout(dates={pattern!r})."
             )
 
 
@@ -153,8 +184,26 @@ def _refuse_months_as_decimals(text: list[str], where: str) -> None:
         return
     raise ValueError(
         f"{where} holds {listing(text, 3)}, which may be months or decimals. For months, use "
-        f"--dates '{pattern}'."
+        f"Layout(dates={pattern!r})."
     )
+
+
+def _refuse_days_as_decimals(text: list[str], numbers: np.ndarray, where: str) -> None:
+    """As numbers, 01.02 precedes 02.01, and 1.01 precedes 12.31. `text` is in the rows' order."""
+    # Read as a float, 25.10 has become 25.1, and 25.1 may also stand for January.
+    day, month = r"(0?[1-9]|[12]\d|3[01])", r"(0?[1-9]|1[0-2])"
+    day_first, month_first = (
+        all(re.fullmatch(form, label) for label in text)
+        for form in (rf"{day}\.{month}", rf"{month}\.{day}")
+    )
+    in_order = bool((np.diff(numbers) > 0).all())
+    padded = any(label.startswith("0") for label in text)
+    if (day_first or month_first) and (not in_order or (padded and not month_first)):
+        raise ValueError(
+            f"{where} holds {listing(text, 3)}, which may be days without a year. If the rows are "
+            "in order, use Layout(dates='as-listed'). If not, give the format, as in "
+            f"Layout(dates={'%d.%m' if day_first else '%m.%d'!r}), or sort the rows."
+        )
 
 
 def _quarter_or_week(label: str) -> str | None:
@@ -185,7 +234,8 @@ def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
     if short := next((match[0] for match in matches if len(match["y"]) == 2), None):
         raise ValueError(
             f"{where} holds {short!r}, in which day, month and year cannot be told apart. Use "
-            "--dates day-first, --dates month-first, or a format such as --dates '%y-%m-%d'."
+            "Layout(dates='day-first'), Layout(dates='month-first'), or a format such as "
+            "Layout(dates='%y-%m-%d')."
         )
     day_first = next((match[0] for match in matches if int(match["a"]) > 12), None)
     month_first = next((match[0] for match in matches if int(match["b"]) > 12), None)
@@ -198,7 +248,7 @@ def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
     if unclear and not day_first and not month_first:
         raise ValueError(
             f"{where} holds dates such as {unclear!r}, which may have the day or the month first. "
-            "Say which: --dates day-first or --dates month-first."
+            "Say which: Layout(dates='day-first') or Layout(dates='month-first')."
         )
     return day_first is not None
 

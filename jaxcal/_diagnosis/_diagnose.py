@@ -1,15 +1,15 @@
 """The entry point."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jaxcal._checks import Problem, check_inputs, dependent_members, shared_ensemble
+from jaxcal._checks import Problem, check_inputs, slips
 from jaxcal._diagnosis._causes import find_faults
 from jaxcal._diagnosis._contrasts import Contrasts, Correction, measure
 from jaxcal._diagnosis._result import Diagnosis
 from jaxcal._diagnosis._wording import Writer
-from jaxcal._support import CalibrationWarning, progress_bar
+from jaxcal._labels import Layout
+from jaxcal._support import progress_bar, warn_caller
 from jaxcal.reductions import resolve
 from jaxcal.series import Method, check_sampling
 from jaxcal.stats import Array, check_level
@@ -30,6 +30,7 @@ def diagnose(
     times: Sequence[Any] | None = None,
     variable_names: Sequence[Any] | None = None,
     progress: bool = True,
+    layout: Layout | None = None,
 ) -> Diagnosis:
     """Say what is wrong with a forecast: its centre, spread, dependence, tails or stability.
 
@@ -47,6 +48,8 @@ def diagnose(
         times: A label for each period.
         variable_names: A name for each variable.
         progress: Show a bar if the work takes long.
+        layout: A `jaxcal.io.Layout`, for labelled input whose columns need explaining, or to
+            declare a fill code.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -65,6 +68,7 @@ def diagnose(
         draws=draws,
         times=times,
         variable_names=variable_names,
+        layout=layout,
     )
     if problem.ensemble is None:
         check_sampling(key, draws)
@@ -87,9 +91,13 @@ def diagnose(
     faults = find_faults(data, measured, level)
     biased = any(fault.symptom.kind == "bias" for fault in faults)
     findings = list(map(Writer(problem, data, level, biased).finding, faults))
-    cautions = tuple(_cautions(problem))
-    for text in cautions:
-        warnings.warn(text, CalibrationWarning, stacklevel=2)
+    # Each variable is examined in its own units, so the size of its spread is no matter here.
+    method = Method(resolve("energy"), "pooled", 0, standardize=True)
+    doubts = slips(problem, method, data.error_sd.max(axis=0, keepdims=True), bool(findings))
+    cautions = (*problem.doubts, *doubts)
+    if problem.periods < _FEW_PERIODS:
+        cautions += (f"With only {problem.periods} periods, none but gross faults can be found.",)
+    warn_caller(cautions)
     shape = problem.periods, problem.members, problem.variables
     return Diagnosis(findings, float(level), *shape, problem.notes, cautions)
 
@@ -99,14 +107,3 @@ def _blocks(problem: Problem, progress: bool) -> Iterator[tuple[Array, Array]]:
         for obs, members in problem.blocks():
             yield obs, members
             bar.update(len(obs))
-
-
-def _cautions(problem: Problem) -> Iterator[str]:
-    if problem.periods < _FEW_PERIODS:
-        yield f"With only {problem.periods} periods, none but gross faults can be found."
-    if any(dependent_members(problem, Method(resolve("energy"), "pooled", 0, False))):
-        yield (
-            "The members are autocorrelated, as MCMC draws are, so they understate the forecast's "
-            "spread and a finding may be false. Use more draws, or thin them."
-        )
-    yield from shared_ensemble(problem)

@@ -6,6 +6,8 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from jaxcal._support import with_remarks
+
 _FORMAT_VERSION = 1
 _NOTHING_FOUND = (
     "No fault found. That is no proof of calibration: small faults need many periods to show."
@@ -74,32 +76,23 @@ class Diagnosis:
             f"(family-wise level {100 * self.level:g}%)"
         )
 
-    def _remarks(self) -> list[str]:
-        return [
-            *([] if self.findings else [_NOTHING_FOUND]),
-            *(f"Note: {text}" for text in self.notes),
-            *(f"Warning: {text}" for text in self.warnings),
-        ]
-
-    def __str__(self) -> str:
+    def _paragraphs(self) -> list[str]:
         items = [
             f"{number}. {finding.kind} ({_shown(finding.pvalue)}): {finding.message}"
             for number, finding in enumerate(self.findings, 1)
         ]
+        return with_remarks(items or [_NOTHING_FOUND], self.notes, self.warnings)
+
+    def __str__(self) -> str:
         paragraphs = (
             textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False)
-            for text in items + self._remarks()
+            for text in self._paragraphs()
         )
         return "\n".join([self._heading(), *paragraphs])
 
     def _repr_html_(self) -> str:
-        items = "".join(
-            f"<li><b>{html.escape(finding.kind)}</b> ({html.escape(_shown(finding.pvalue))}): "
-            f"{html.escape(finding.message)}</li>"
-            for finding in self.findings
-        )
-        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
-        return f"<div><p>{html.escape(self._heading())}</p><ol>{items}</ol>{remarks}</div>"
+        texts = (self._heading(), *self._paragraphs())
+        return "<div>" + "".join(f"<p>{html.escape(text)}</p>" for text in texts) + "</div>"
 
 
 def _shown(pvalue: float) -> str:

@@ -1,38 +1,37 @@
 """The ways in, which load pandas only when called."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jaxcal._labels._layout import Aligned, Layout, is_labelled
+from jaxcal._labels._layout import Aligned, Layout, Remarks, is_labelled
 from jaxcal._support import require
 
-_IN_PYTHON = (
-    " (In Python, these options are the fields of jaxcal.io.Layout, "
-    "for jaxcal.io.align and jaxcal.io.calibration_by_group.)"
-)
+if TYPE_CHECKING:
+    from jaxcal._labels._execute import Grouping
 
 
-def find_groups(obs: Any, forecast: Any, layout: Layout) -> Any:
-    """The `Grouping` of labelled input."""
+def find_groups(obs: Any, forecast: Any, layout: Layout) -> "Grouping":
+    """Infer what every column is for, and then carry that out.
+
+    `obs` is None, or `forecast` itself, where one table holds both.
+    """
     require("pandas", "io")
-    from jaxcal._labels._grouping import group
+    from jaxcal._labels._execute import execute
+    from jaxcal._labels._infer import infer
 
-    return group(obs, forecast, layout)
+    remarks = Remarks()
+    reading = infer(None if obs is forecast else obs, forecast, layout, remarks)
+    return execute(reading, layout, remarks)
 
 
-def to_arrays(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
+def to_arrays(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     """The arrays of one test, with periods in calendar order.
 
     A forecast without labels (an array or a distribution) is passed through as it is, and the
     observations' labels name its periods and variables.
     """
+    if is_labelled(forecast):
+        return find_groups(obs, forecast, layout).only_group()
     require("pandas", "io")
     from jaxcal._labels._unlabelled import label_from_observations
 
-    try:
-        if not is_labelled(forecast):
-            return label_from_observations(obs, forecast, layout or Layout())
-        return find_groups(obs, forecast, layout or Layout()).only_group()
-    except ValueError as error:
-        if " --" in str(error):
-            raise ValueError(f"{error}{_IN_PYTHON}") from None
-        raise
+    return label_from_observations(obs, forecast, layout)

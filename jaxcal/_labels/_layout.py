@@ -1,14 +1,16 @@
 """What goes into an alignment, and what comes out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from jaxcal._labels._units import LEAD_UNITS, time_unit
+from jaxcal._support import CHECK_INPUT
+
 MAX_VALUES = 1_000_000_000
 MAX_GROUPS = 100_000
-LEAD_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years", "steps")
 _LIBRARIES = ("pandas", "xarray", "polars", "pyarrow")
 DUPLICATES = ("raise", "first", "last")
 DATE_STYLES = ("day-first", "month-first", "serial", "as-listed")
@@ -16,9 +18,9 @@ DATE_STYLES = ("day-first", "month-first", "serial", "as-listed")
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """Which column (or xarray dimension) plays which part. What is left out is found by name.
+    """Which column (or xarray dimension) plays which part.
 
-    Each field is also an option of `jaxcal test`.
+    What is left out is found by its type or name. Each field is also an option of `jaxcal test`.
 
     Attributes:
         time: The column that names the period.
@@ -39,6 +41,8 @@ class Layout:
             format, or `"as-listed"` for labels that are no dates and already in order.
         duplicates: Of rows with the same labels and different values, keep the `"first"` or
             `"last"`, or `"raise"`.
+        fill_value: A code or codes, such as -999, that stand for a missing value. This is the
+            one field that also applies to plain arrays.
     """
 
     time: str | None = None
@@ -56,13 +60,20 @@ class Layout:
     floor_lead: bool = False
     dates: str | None = None
     duplicates: str = "raise"
+    fill_value: float | Sequence[float] = ()
 
     def __post_init__(self) -> None:
         for name in ("member", "member_columns", "value", "joint", "by", "ignore"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
-        if self.lead_unit not in (None, *LEAD_UNITS):
-            raise ValueError(f"lead_unit is {self.lead_unit!r}. Use one of {LEAD_UNITS}.")
+        if self.lead_unit is not None:
+            if (unit := time_unit(self.lead_unit)) is None:
+                raise ValueError(f"lead_unit is {self.lead_unit!r}. Use one of {LEAD_UNITS}.")
+            object.__setattr__(self, "lead_unit", unit)
+        try:
+            object.__setattr__(self, "fill_value", tuple(map(float, np.ravel(self.fill_value))))
+        except (TypeError, ValueError):
+            raise ValueError(f"fill_value is {self.fill_value!r}. Give a number.") from None
         if self.duplicates not in DUPLICATES:
             raise ValueError(f"duplicates is {self.duplicates!r}. Use one of {DUPLICATES}.")
         if self.dates is not None and self.dates not in DATE_STYLES and "%" not in self.dates:
@@ -70,12 +81,22 @@ class Layout:
                 f"dates is {self.dates!r}. Use one of {DATE_STYLES}, or a format like '%d.%m.%y'."
             )
 
+    def _allow(self, subject: str, *allowed: str) -> None:
+        """Refuse the fields that are set but would do nothing."""
+        for name, default in vars(Layout()).items():
+            if name not in (*allowed, "fill_value") and getattr(self, name) != default:
+                raise ValueError(
+                    f"{subject} has no columns for Layout({name}=...) to act on. Leave it out; "
+                    "member_axis=0 or the like says where the members are."
+                )
+
 
 @dataclass(frozen=True, eq=False)
 class Aligned:
     """Observations (T, d) and forecasts (T, J, d) with their labels.
 
-    A member that a period lacks is a row of NaN. `notes` say what was left out.
+    A member that a period lacks is a row of NaN. `notes` say what was left out or not used,
+    `warnings` what may have been misread, and `summary` which part each column was given.
     """
 
     obs: np.ndarray
@@ -83,6 +104,35 @@ class Aligned:
     times: np.ndarray | None
     variable_names: tuple[str, ...] | None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    summary: str = ""
+    _gap: str = field(default="", repr=False)  # the first missing forecast, in the user's labels
+
+
+@dataclass(eq=False)
+class Remarks:
+    """What a reading has to say about itself."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        if (warning := f"{CHECK_INPUT} {text}") not in self.warnings:
+            self.warnings.append(warning)
+
+    def take_from(self, data: Any) -> None:
+        """Add what the reader of a file or folder has left in the attributes of its `data`."""
+        left = getattr(data, "attrs", {})
+        self.notes += [text for text in left.get("jaxcal_notes", ()) if text not in self.notes]
+        for text in left.get("jaxcal_warnings", ()):
+            self.warn(text)
+
+    def copy(self) -> "Remarks":
+        return Remarks([*self.notes], [*self.warnings])
+
+    def on(self, aligned: Aligned) -> Aligned:
+        notes, warnings = (*aligned.notes, *self.notes), (*aligned.warnings, *self.warnings)
+        return replace(aligned, notes=notes, warnings=warnings)
 
 
 def check_size(count: int, what: str, remedy: str) -> None:

@@ -4,20 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._columns import Key, Table, as_table, raw_key, text_of, time_key, to_array
+from jaxcal._columns import Key, holds_dates, raw_key, text_of, time_key, to_array
 from jaxcal._labels import _names as names
+from jaxcal._labels._infer import is_row_counter, time_column
 from jaxcal._labels._layout import Aligned, Layout
-from jaxcal._labels._periods import time_column
-from jaxcal._labels._xarray import is_xarray
+from jaxcal._labels._missing import decoded
+from jaxcal._labels._sources import Source, as_source
 from jaxcal._support import UNNAMED, fold
 
 
 def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     """Row t of the observations goes with period t of the forecast, so neither is reordered."""
-    if is_xarray(obs):
+    layout._allow("A forecast without labels", "time", "dates", "obs_value", "ignore")
+    if hasattr(obs, "coords"):
         values, key, variables = _from_xarray(obs, layout)
     else:
-        values, key, variables = _from_table(as_table(obs, "observations"), layout)
+        values, key, variables = _from_table(as_source(obs, "observations"), layout)
         if getattr(obs, "ndim", len(obs.shape)) == 1:
             values = values[:, 0]
             variables = None if obs.name is None else (text_of(obs.name),)
@@ -35,9 +37,13 @@ def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     return Aligned(values, forecast, to_array(key.labels), variables)
 
 
-def _from_table(table: Table, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
-    time = table.find(layout.time, "--time") if layout.time else time_column(table)
-    columns = [name for name in table.columns if name not in (time, UNNAMED)]
+def _from_table(table: Source, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
+    table = table.without(table.find(given, "ignore") for given in layout.ignore)
+    time = table.find(layout.time, "time") if layout.time else time_column(table, layout.dates)
+    counters = [name for name in names.ROW_NAMES if name in table and is_row_counter(table, name)]
+    columns = [name for name in table.columns if name not in (time, UNNAMED, *counters)]
+    if layout.obs_value:
+        columns = [table.find(layout.obs_value, "obs_value")]
     if not columns:
         raise ValueError("The observations have no column of values.")
     key = None if time is None else table.times(time, layout.dates)
@@ -46,14 +52,18 @@ def _from_table(table: Table, layout: Layout) -> tuple[np.ndarray, Key | None, A
 
 def _from_xarray(obs: Any, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
     if hasattr(obs, "data_vars"):
-        obs = obs.to_dataarray(names.VARIABLE).transpose(..., names.VARIABLE)
+        kept = [layout.obs_value] if layout.obs_value else obs.data_vars.keys() - layout.ignore
+        values = {n: x.copy(data=decoded(x)) for n, x in obs.data_vars.items() if n in kept}
+        obs = type(obs)(values).to_dataarray(names.VARIABLE).transpose(..., names.VARIABLE)
+    else:
+        obs = obs.copy(data=decoded(obs))
     if obs.ndim not in (1, 2):
         raise ValueError(
             f"The observations have the dimensions {obs.dims}. Beside a forecast without labels, "
             "they must be (time,) or (time, variable)."
         )
     known = [fold(layout.time)] if layout.time else names.TIMES
-    timed = [dim for dim in obs.dims if fold(dim) in known or obs[dim].dtype.kind == "M"]
+    timed = [dim for dim in obs.dims if fold(dim) in known or holds_dates(obs[dim].to_series())]
     obs = obs.transpose(*timed[:1], ...)
     time, *others = obs.dims
     key = None

@@ -4,7 +4,7 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from html import escape
 from typing import Any, NamedTuple
 
@@ -123,7 +123,7 @@ def _groups(grouped: GroupedResult, details: list[Detail]) -> str:
     anchors = {id(detail.group): i for i, detail in enumerate(details)}
     header, *cells = grouped._table()
     rows = []
-    for group, row in zip(grouped.groups, cells, strict=True):
+    for group, row in zip(grouped._listed(), cells, strict=True):
         *rest, verdict = map(escape, row)
         if group.verdict not in (PASSED, UNTESTED):
             verdict = f"<strong>{verdict}</strong>"
@@ -187,24 +187,21 @@ def report(
     files: list[str],
     summary: str,
     standardized: bool,
-    reword: Callable[[str], str],
 ) -> str:
-    """The page. `reword` turns the library's advice into the command's."""
+    def cautions(source: Any) -> str:
+        return "".join(f'<p class="warning">{_with_code(text)}</p>' for text in source.warnings)
 
-    def remarks(source: Any) -> str:
-        cautions = (
-            f'<p class="warning">{_with_code(reword(text))}</p>' for text in source.warnings
-        )
-        notes = (f'<p class="quiet">{escape(text)}</p>' for text in source.notes)
-        return "".join((*cautions, *notes))
+    def notes(source: Any) -> str:
+        return "".join(f'<p class="quiet">{escape(text)}</p>' for text in source.notes)
 
     first: Any = next(group.result for group in grouped.groups if group.result)
     reading = whole(grouped).reading.replace("jaxcal.diagnose", "the diagnosis")
     parts = [
         "<h1>Calibration report</h1>",
         f'<p class="quiet">{escape(" against ".join(files))}</p>',
+        cautions(whole(grouped)),
         f'<p class="verdict{" rejected" * bool(grouped.rejected)}">{escape(reading)}</p>',
-        remarks(whole(grouped)),
+        notes(whole(grouped)),
     ]
     if grouped.by:
         parts.append(_groups(grouped, details))
@@ -219,7 +216,7 @@ def report(
             parts.append(
                 f'<h2 id="group-{i}">{escape(group.name)}: {escape(group.verdict)}</h2>'
                 '<p class="quiet">This group has one of the smallest p-values. From here on, '
-                f"none is adjusted for the number of groups.</p>{remarks(result)}"
+                f"none is adjusted for the number of groups.</p>{cautions(result)}{notes(result)}"
             )
         tag = "h3" if grouped.by else "h2"
         parts += [f"<{tag}>{title}</{tag}>{content}" for title, content in sections.items()]

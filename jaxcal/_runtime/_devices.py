@@ -2,25 +2,19 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import jax
-import jax.experimental
 import numpy as np
+
+from jaxcal._arrays import precision
 
 
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def precision(dtype: Any) -> AbstractContextManager[Any]:
-    """A context in which JAX's widest floating type is `dtype`, in this thread only."""
-    # The switch left `jax.experimental` in JAX 0.8.
-    home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental
-    return home.enable_x64(np.dtype(dtype) == np.float64)
 
 
 def devices_for(dtype: Any, *, everywhere: bool = False) -> list[Any]:

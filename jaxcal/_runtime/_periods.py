@@ -76,6 +76,23 @@ class Periods:
             if self.ensemble.ndim == 2:
                 return np.broadcast_to(self.ensemble, (len(rows), *self.ensemble.shape))
             return take(self.ensemble, rows)
+        return self._simulated(rows)
+
+    def drawn_at(self, rows: np.ndarray) -> np.ndarray:
+        """Draws for any number of rows, by one compiled program."""
+        parts = [self._simulated(padded(rows[k : k + 64], 64)) for k in range(0, len(rows), 64)]
+        return np.concatenate(parts)[: len(rows)]
+
+    def part_of_members(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
+        """The first `count` members of these rows and variables, with nothing else read."""
+        assert self.ensemble is not None
+        if self.ensemble.ndim == 2:
+            return np.repeat(self.ensemble[None, :count, variables], len(rows), axis=0)
+        if len(variables) == self.variables:
+            return self.ensemble[rows, :count]
+        return self.ensemble[rows[:, None], :count, variables].swapaxes(1, 2)
+
+    def _simulated(self, rows: np.ndarray) -> np.ndarray:
         if isinstance(self.density, Foreign):
             return take(self._foreign_draws, rows)
         assert self.density is not None

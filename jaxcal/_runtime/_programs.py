@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcal._runtime._devices import precision
+from jaxcal._arrays import constants_digest, precision
 from jaxcal.kernels import Conditions, assuming
 
 # Only an outermost `jit` accepts options, so they are set here and not in the kernels.
@@ -41,7 +41,7 @@ class _Program(NamedTuple):
 
 @dataclass(frozen=True)
 class _Lowered:
-    """A traced program, equal to any other with the same text."""
+    """A traced program, equal to any other that is known to compute the same."""
 
     digest: Hashable
     lowered: Any = field(compare=False)
@@ -70,12 +70,17 @@ def _trace(function: Callable[..., Any], static: Any, signature: Any, target: Ta
         return function(static, *jax.tree.unflatten(tree, arrays))
 
     with precision(dtype), assuming(conditions):
-        lowered = jax.jit(program).lower(
+        # With unused arguments pruned, programs that read different ones could have one text.
+        traced = jax.jit(program, keep_unused=True).trace(
             *(jax.ShapeDtypeStruct(*x, sharding=sharding) for x in leaves)
         )
-        digest: Hashable = hashlib.sha256(lowered.as_text().encode()).digest()
-        if jax.config.values.get("jax_use_simplified_jaxpr_constants"):
-            digest = object()  # the text then leaves out the arrays that a function closes over
+        lowered = traced.lower()
+        text = lowered.as_text()
+        # The text may leave out the arrays that a function closes over, and never shows what a
+        # callback does.
+        digest: Hashable = hashlib.sha256(text.encode()).digest(), constants_digest(traced.jaxpr)
+        if "callback" in text:
+            digest = object()
         return _compile(_Lowered((digest, signature[1]), lowered), device, conditions.own_core)
 
 

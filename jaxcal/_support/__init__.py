@@ -13,4 +13,4 @@ from jaxcal._support._files import (
 )
 from jaxcal._support._progress import progress_bar
 from jaxcal._support._text import UNNAMED, clean, first_of, fold, is_unnamed, listing
-from jaxcal._support._warnings import CalibrationWarning
+from jaxcal._support._warnings import CHECK_INPUT, CalibrationWarning, warn_caller, with_remarks

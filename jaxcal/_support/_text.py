@@ -11,7 +11,7 @@ _LOOKALIKES = (
     | dict.fromkeys(map(ord, "\u00a0\u202f\u3000"), " ")
     | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width letters and digits.
 )
-_ROW_NUMBER = re.compile(r"|unnamed:_\d+|__index_level_\d+__|index|level_0|\.\.\.1")
+_ROW_NUMBER = re.compile(r"|unnamed:_\d+|__index_level_\d+__|\.\.\.1")
 
 
 def clean(text: str) -> str:

@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcal._checks import Problem, cautions, check_inputs, without_periods
+from jaxcal._checks import Problem, cautions, check_inputs, slips, without_periods
+from jaxcal._labels import Layout
 from jaxcal._runtime import Programs, stream_series
-from jaxcal._support import CalibrationWarning
-from jaxcal._verdict._result import CalibrationResult, verdict_of
+from jaxcal._support import warn_caller
+from jaxcal._verdict._result import PASSED, CalibrationResult, verdict_of
 from jaxcal.series import CalibrationSeries, Method, fewest_members, make_task
 from jaxcal.stats import Hac, MeanResult, check_level, gbt_test, hac_t_test
 
@@ -51,7 +51,8 @@ def _entropy_test(
         message = (
             f"The score is infinite in {problem.label(infinite[0])}{more}: the observation lies "
             "outside the forecast's support. That alone refutes calibration, so the entropy test "
-            "has p-value 0. If the observation is sound, widen the forecast's support."
+            "has p-value 0. If the observation was rounded onto a bound, such as 0, give it more "
+            "digits. If it is sound, widen the forecast's support."
         )
         return MeanResult(math.inf, 0.0, math.inf, math.inf, 0), [message]
     if np.ptp(series.difference) > 1e-12 * np.abs(series.difference).max():
@@ -88,6 +89,7 @@ def calibration_test(
     times: Sequence[Any] | None = None,
     variable_names: Sequence[Any] | None = None,
     progress: bool = True,
+    layout: Layout | None = None,
 ) -> CalibrationResult:
     """Test whether forecasts are calibrated, by the GBT test and the entropy test.
 
@@ -106,6 +108,8 @@ def calibration_test(
         times: A label for each period, for messages and plots.
         variable_names: A label for each variable.
         progress: Show a progress bar on standard error when the work takes long.
+        layout: A `jaxcal.io.Layout`, for labelled input whose columns need explaining, or to
+            declare a fill code.
 
     Raises:
         ValueError: If the input cannot be tested. The message gives the cause and a remedy.
@@ -128,6 +132,7 @@ def calibration_test(
         draws=draws,
         times=times,
         variable_names=variable_names,
+        layout=layout,
     )
     task = make_task(
         problem.all_obs,
@@ -156,9 +161,10 @@ def calibration_test(
     _check_series(problem, method, series, tied)
     entropy, messages = _entropy_test(problem, series, hac)
     gbt = gbt_test(series.pit_lower, series.pit_upper, **hac)
-    messages.extend(cautions(problem, method, tied))
-    for message in messages:
-        warnings.warn(message, CalibrationWarning, stacklevel=2)
+    verdict = verdict_of(gbt.pvalue, entropy, series.pit, method.reduction.surprise, level)
+    doubts = slips(problem, method, np.stack([series.realized, series.expected]), verdict != PASSED)
+    messages = [*problem.doubts, *doubts, *messages, *cautions(problem, method, tied)]
+    warn_caller(messages)
     return CalibrationResult(
         gbt=gbt,
         entropy=entropy,
@@ -172,7 +178,7 @@ def calibration_test(
         lags=None if lags is None else int(lags),
         prewhiten=bool(prewhiten),
         level=float(level),
-        verdict=verdict_of(gbt.pvalue, entropy, series.pit, method.reduction.surprise, level),
+        verdict=verdict,
         times=problem.times,
         variable_names=problem.variable_names,
         notes=problem.notes,

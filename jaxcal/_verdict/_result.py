@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jaxcal._support import json_number, opened_document, write_document
+from jaxcal._support import json_number, opened_document, with_remarks, write_document
 from jaxcal._verdict._storage import checked_fields, encode
 from jaxcal.plot import overview
 from jaxcal.series import CalibrationSeries
@@ -25,6 +25,10 @@ _READINGS = {
     "miscalibrated": "The forecast is miscalibrated; jaxcal.diagnose can tell in what way.",
     PASSED: "There is no evidence against calibration.",
 }
+_DEPENDENCE = (
+    "The forecast is miscalibrated in the dependence between its variables: their differences "
+    "vary {} than it expects. jaxcal.diagnose can tell which correlations are wrong."
+)
 
 
 def _combined(*pvalues: float) -> float:
@@ -99,6 +103,8 @@ class CalibrationResult:
                 f"There is {PASSED} at the {100 * self.level:g}% level once both tests are "
                 f"counted (joint p-value {self.pvalue:.3f})."
             )
+        if self.reduction == "variogram" and self.verdict != PASSED:
+            return _DEPENDENCE.format("more" if self.entropy.statistic > 0 else "less")
         return _READINGS[self.verdict]
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,8 +139,7 @@ class CalibrationResult:
         return [("test", "statistic", "p-value"), *rows]
 
     def _remarks(self) -> list[str]:
-        notes = [f"Note: {text}" for text in self.notes]
-        return [self.reading, *notes, *(f"Warning: {text}" for text in self.warnings)]
+        return with_remarks([self.reading], self.notes, self.warnings)
 
     def __repr__(self) -> str:
         rows = [

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ __all__ = ["main"]
 _COMMANDS = ("_demo", "_verdict_options", "_power", "_study")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_PIPE_CLOSED = 141
 _EPILOG = """\
 examples:
   jaxcal demo
@@ -46,7 +48,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
     args = _parser().parse_args(argv)
     try:
-        return args.run(args)
+        code = args.run(args)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        # The reader has seen enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
     except (ValueError, OSError, ImportError, MemoryError) as error:
         print(f"jaxcal: error: {error}", file=sys.stderr)
         return _BAD_INPUT

@@ -16,7 +16,15 @@ from typing import Any
 import jaxcal
 from jaxcal._labels import Layout
 from jaxcal._report import Detail, figure_of, report, whole
-from jaxcal._support import CalibrationWarning, check_writable, replacing, require, write_text
+from jaxcal._support import (
+    CHECK_INPUT,
+    CalibrationWarning,
+    check_writable,
+    replacing,
+    require,
+    write_text,
+)
+from jaxcal.cli._spelling import as_options, reworded
 from jaxcal.io import GroupedResult, GroupResult, Groups, printable, read_except, run_groups, split
 from jaxcal.reductions import resolve
 from jaxcal.stats import Hac, check_level
@@ -24,19 +32,6 @@ from jaxcal.stats import Hac, check_level
 _REJECTED = 3
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _METHOD = ("reduction", "estimator", "standardize", "kernel", "lags", "prewhiten", "nan_policy")
-_KEYWORD = re.compile(
-    r"\b(nan_policy|member_axis|estimator|reduction|kernel|lags|standardize|prewhiten)="
-    r"""(?:["']([\w-]+)["']|(-?\d+)\b|True)"""
-)
-
-
-def _as_options(message: str) -> str:
-    """A message of the library, with its keyword arguments spelled as this command's options."""
-    message = message.partition(" (In Python, these options")[0]
-    message = message.replace("jaxcal.diagnose", "--diagnose").replace("lags=None", "no --lags")
-    return _KEYWORD.sub(
-        lambda m: f"--{m[1].replace('_', '-')} {m[2] or m[3] or ''}".rstrip(), message
-    )
 
 
 @contextmanager
@@ -47,10 +42,10 @@ def _messages() -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            raise ValueError(printable(_as_options(str(error)))) from error
+            raise ValueError(printable(as_options(str(error)))) from error
         finally:
             for text in dict.fromkeys(str(warning.message) for warning in caught):
-                print(f"jaxcal: warning: {printable(_as_options(text))}", file=sys.stderr)
+                print(f"jaxcal: warning: {printable(as_options(text))}", file=sys.stderr)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -74,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
             member_axis=groups.member_axis,
             **method,
         )
+        grouped = reworded(grouped)
         details = _details(grouped, groups, args) if args.diagnose or args.report else []
         _write_files(grouped, details, groups.summary, args)
     shown = details if args.diagnose else []
@@ -139,18 +135,16 @@ def _detail(group: GroupResult, groups: Groups, args: argparse.Namespace) -> Det
     aligned = groups.assemblers[tuple(group.labels.values())]()
     try:
         diagnosis = jaxcal.diagnose(
-            aligned.obs,
+            aligned,
             aligned.forecast,
             level=args.level,
             member_axis=groups.member_axis,
             nan_policy=args.nan_policy,
-            times=None if aligned.times is None else list(aligned.times),
-            variable_names=aligned.variable_names,
             progress=not args.quiet,
         )
     except ValueError as error:  # The tests stand without it.
-        return Detail(group, None, f"No diagnosis: {_as_options(str(error))}")
-    return Detail(group, diagnosis, "")
+        return Detail(group, None, f"No diagnosis: {as_options(str(error))}")
+    return Detail(group, reworded(diagnosis), "")
 
 
 def _write_files(
@@ -166,9 +160,7 @@ def _write_files(
             figure_of(result).savefig(scratch, dpi=200)
     if args.report:
         files = [Path(name).resolve().name for name in (args.forecasts, args.observations) if name]
-        write_text(
-            args.report, report(grouped, details, files, summary, args.standardize, _as_options)
-        )
+        write_text(args.report, report(grouped, details, files, summary, args.standardize))
 
 
 def _json(grouped: GroupedResult, details: list[Detail]) -> dict[str, Any]:
@@ -179,12 +171,17 @@ def _json(grouped: GroupedResult, details: list[Detail]) -> dict[str, Any]:
     return document
 
 
+def _with_doubts_only(text: str) -> str:
+    """All warnings are on standard error. A saved verdict also needs the doubts about its input."""
+    kept = "" if sys.stdout.isatty() and sys.stderr.isatty() else f"(?!{re.escape(CHECK_INPUT)})"
+    return re.sub(rf"(?m)^Warning: {kept}.*\n(  .*\n)*", "", text)
+
+
 def _text(grouped: GroupedResult, details: list[Detail], summary: str) -> str:
-    # The warnings are on standard error already.
-    parts = [_as_options(str(whole(grouped)).partition("\nWarning: ")[0])]
+    parts = [as_options(_with_doubts_only(str(whole(grouped))))]
     if summary:
         parts.insert(0, textwrap.fill(f"Read as {summary}.", 100, subsequent_indent="  "))
     for detail in details:
         heading = f"{printable(detail.group.name)}\n" if grouped.by else ""
-        parts.append(f"{heading}{_as_options(str(detail.diagnosis or detail.failure))}")
+        parts.append(f"{heading}{as_options(str(detail.diagnosis or detail.failure))}")
     return "\n".join(map(printable, "\n\n".join(parts).split("\n")))

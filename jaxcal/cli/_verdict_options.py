@@ -8,12 +8,12 @@ from jaxcal.reductions import NAMES
 _DESCRIPTION = """\
 Test sample forecasts against their outcomes.
 
-Reads CSV, TSV, Parquet, xlsx, NetCDF, NPY and NPZ, or a folder of tables or NetCDF files.
+Reads CSV, TSV, Parquet, Arrow, xlsx, NetCDF, Zarr, NPY and NPZ, or a folder of such files.
 With no options, tables may be
   long       time, member, variable, value    and    time, variable, value
   wide       time, member, x, y, ...          and    time, x, y, ...
   by member  time, m1, m2, ...                and    time, value
-or hubverse sample output with its target data. Rows are matched by label. Further columns
+or hubverse, EFI or CmdStan output. Rows are matched by label. Further columns
 of labels (model, location, ...) form groups, and each group is tested.
 """
 _EPILOG = """\
@@ -145,6 +145,14 @@ def _add_reading(add: Any) -> None:
         choices=("raise", "first", "last"),
         default="raise",
         help="which to keep of rows that have the same labels and disagree (default: raise)",
+    )
+    add(
+        "--fill-value",
+        metavar="CODE",
+        type=float,
+        action="append",
+        default=[],
+        help="a number that stands for a missing value, such as -999; may be repeated",
     )
     add(
         "--nan-policy",

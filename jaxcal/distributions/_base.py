@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._arrays import ArrayLike, as_floats, is_traced, numeric
+from jaxcal._arrays import ArrayLike, as_floats, in_float64, is_traced, numeric, outgrows_float32
 from jaxcal.kernels import map_batches
 
 
@@ -50,6 +50,14 @@ class Distribution:
 
     def _log_prob(self, points: Array) -> Array:
         raise NotImplementedError
+
+    def _least_spread(self) -> Any:
+        """For each variable the smallest standard deviation, or 0 if that is not known."""
+        return 0
+
+    def _outgrows_float32(self, points: Any) -> bool:
+        known = isinstance(points, np.ndarray) and not is_traced(self)
+        return known and outgrows_float32(points, self._least_spread())
 
     def _batch_shapes(self) -> list[tuple[int, ...]]:
         """The batch axes of each leaf, empty for one that all periods share."""
@@ -97,7 +105,7 @@ class Distribution:
 
     def log_prob(self, x: ArrayLike) -> Array:
         """The log density at `x` of shape (*batch_shape, ..., d)."""
-        (x,) = as_floats(numeric(x, "x"))
+        x = numeric(x, "x")
         batch = self.batch_shape
         fits = x.ndim > len(batch) and x.shape[: len(batch)] == batch
         if not fits or self._variables not in (None, x.shape[-1]):
@@ -105,7 +113,9 @@ class Distribution:
             raise ValueError(
                 f"Points of shape {x.shape} do not fit this forecast. Give them shape ({wanted})."
             )
-        return _log_prob(self._on_device(), x)
+        if self._outgrows_float32(x):
+            return in_float64(lambda: self.log_prob(x))
+        return _log_prob(self._on_device(), *as_floats(x))
 
 
 def period_key(key: Array, period: Array) -> Array:
@@ -166,32 +176,3 @@ def check_same_order(*arrays: Any, labels: Sequence[list[Any]] = ()) -> list[lis
 def place(wrong: np.ndarray) -> str:
     """Where the first true element is, for a message."""
     return f" at index {np.argwhere(wrong)[0].tolist()}" if np.ndim(wrong) else ""
-
-
-def covariance(x: ArrayLike, name: str, variables: int, axes: str = "d d") -> Any:
-    """A stack of covariance matrices, symmetric positive definite if its values are known."""
-    x = parameter(x, name, axes)
-    if x.shape[-2:] != (variables, variables):
-        raise ValueError(
-            f"{name} has shape {x.shape}, but there are {variables} variables. "
-            f"Give full matrices, of shape (..., {variables}, {variables})."
-        )
-    if is_traced(x):
-        return x
-    matrices = np.asarray(x, dtype=np.float64)
-    spread = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
-    scale = spread[..., :, None] * spread[..., None, :]
-    skewed = (np.abs(matrices - matrices.swapaxes(-1, -2)) > 1e-4 * scale).any(axis=(-1, -2))
-    if skewed.any():
-        raise ValueError(
-            f"{name} is not symmetric{place(skewed)}. If it is a Cholesky factor L, pass L @ L.T."
-        )
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        smallest = np.linalg.eigvalsh(matrices / np.where(scale > 0, scale, 1))[..., 0]
-        raise ValueError(
-            f"{name} is not positive definite{place(smallest <= max(smallest.min(), 0))}. "
-            "Check the correlations, drop a redundant variable, or add a little to the diagonal."
-        ) from None
-    return x

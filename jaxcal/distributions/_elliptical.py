@@ -10,9 +10,10 @@ from jax import Array
 from jax.scipy import special
 
 from jaxcal._arrays import ArrayLike, is_traced
-from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
+from jaxcal.distributions._base import check_same_order, parameter, place
+from jaxcal.distributions._covariance import WithCovariance, covariance
 from jaxcal.distributions._special import digamma_step, normal_score_size
-from jaxcal.kernels import Factors, factorise, transform
+from jaxcal.kernels import Factors, transform
 
 
 def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -20,7 +21,7 @@ def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     return jax.random.normal(key, shape, jnp.float32).astype(dtype)
 
 
-class Elliptical(Distribution):
+class Elliptical(WithCovariance):
     """A density that depends on a point through its squared Mahalanobis distance alone."""
 
     mean: Any
@@ -28,9 +29,6 @@ class Elliptical(Distribution):
     @property
     def _variables(self) -> int:
         return self.mean.shape[-1]
-
-    def _factors(self) -> Factors:
-        raise NotImplementedError
 
     def _standard_log_density(self, squared: Array) -> Array:
         raise NotImplementedError
@@ -85,15 +83,16 @@ class Normal(Elliptical):
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
         self.mean = parameter(mean, "mean", "d")
         self._labels = check_same_order(mean, cov)
-        self.cov = covariance(cov, "cov", self._variables)
+        self.cov, self._singular = covariance(cov, "cov", self._variables)
         self._check_batch()
 
-    def _factors(self) -> Factors:
-        return factorise(self.cov)
+    @property
+    def _matrices(self) -> Any:
+        return self.cov
 
     def _sample(self, key: Array, draws: int) -> Array:
         noise = standard_normal(key, (draws, self._variables), self.cov.dtype)
-        return self.mean[None] + transform(self._factors().root, noise)
+        return self.mean[None] + transform(self._root(), noise)
 
     def _standard_log_density(self, squared: Array) -> Array:
         return -(squared + self._variables * math.log(2 * math.pi)) / 2
@@ -122,7 +121,7 @@ class StudentT(Elliptical):
     def __init__(self, df: ArrayLike, mean: ArrayLike, scale: ArrayLike) -> None:
         self.mean = parameter(mean, "mean", "d")
         self._labels = check_same_order(df, mean, scale)
-        self.scale = covariance(scale, "scale", self._variables)
+        self.scale, self._singular = covariance(scale, "scale", self._variables)
         self.df = parameter(df, "df", "")
         if isinstance(df, int | float) and self.scale.dtype == np.float32:
             self.df = self.df.astype(np.float32)
@@ -130,8 +129,9 @@ class StudentT(Elliptical):
             raise ValueError(f"df is not positive{place(wrong)}. Give degrees of freedom above 0.")
         self._check_batch()
 
-    def _factors(self) -> Factors:
-        return factorise(self.scale)
+    @property
+    def _matrices(self) -> Any:
+        return self.scale
 
     def _sample(self, key: Array, draws: int) -> Array:
         normal_key, gamma_key = jax.random.split(key)
@@ -139,7 +139,7 @@ class StudentT(Elliptical):
         half_df = self.df.astype(jnp.float32) / 2
         log_gamma = jax.random.loggamma(gamma_key, half_df, (draws, 1), jnp.float32)
         stretch = jnp.sqrt(self.df / 2) * jnp.exp(-log_gamma.astype(noise.dtype) / 2)
-        return self.mean[None] + stretch * transform(self._factors().root, noise)
+        return self.mean[None] + stretch * transform(self._root(), noise)
 
     def _log_normaliser(self) -> Array:
         half_d = self._variables / 2

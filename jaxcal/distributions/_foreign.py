@@ -6,19 +6,51 @@ Their batch shape is static, so they cannot be cut into periods: all periods are
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcal._arrays import primitives
 from jaxcal.distributions._elliptical import Elliptical, Normal, StudentT
 from jaxcal.kernels import map_batches
 
+_RANDOM_PRIMITIVES = ("random_bits", "random_gamma")
+_PROBE_DRAWS = 101
+# Periods that share their noise multiply a test's variance by 1 + periods / draws.
+_DRAWS_FOR_A_SHARING_PERIOD = 100
+
 
 def is_foreign(forecast: Any) -> bool:
-    return all(hasattr(forecast, name) for name in ("event_shape", "batch_shape", "log_prob"))
+    # PyTorch's have these attributes too, but cannot be run by JAX.
+    is_torch = any(cls.__module__.startswith("torch.") for cls in type(forecast).__mro__)
+    wanted = ("event_shape", "batch_shape", "log_prob")
+    return not is_torch and all(hasattr(forecast, name) for name in wanted)
 
 
 def _is_numpyro(forecast: Any) -> bool:
     return any(cls.__module__.startswith("numpyro.") for cls in type(forecast).__mro__)
+
+
+def _within_rounding(x: Array, constraint: str) -> list[tuple[Array, Array]]:
+    """Points that `x` may be a rounded form of, each with how far it may lie from `x`.
+
+    They meet the named `constraint`, if it is an equation, or lie just within a bound.
+    """
+    x, tiny = lax.stop_gradient(x), 8 * jnp.finfo(x.dtype).eps
+    decimal = jnp.full_like(x[..., :1], 1e-5)
+    for unit in (1e-4, 1e-3, 1e-2):
+        on_grid = (jnp.abs(x / unit - jnp.round(x / unit)) < 0.01).all(axis=-1, keepdims=True)
+        decimal = jnp.where(on_grid, unit, decimal)
+    total = x.sum(axis=-1, keepdims=True)
+    projections = {
+        "Simplex": x / total,
+        "Sphere": x / jnp.linalg.norm(x, axis=-1, keepdims=True),
+        "ZeroSum": x - total / x.shape[-1],
+    }
+    found = [
+        (y, decimal * x.shape[-1] / 2) for name, y in projections.items() if name in constraint
+    ]
+    return found + [(x * (1 + step), 2 * tiny * jnp.abs(x)) for step in (tiny, -tiny)]
 
 
 class Foreign:
@@ -42,25 +74,59 @@ class Foreign:
             )
         self._variables = event[0]
 
-    def draw(self, key: Array, draws: int, batch: tuple[int, ...]) -> Array:
-        """An ensemble (*batch, draws, d), with fresh draws in every period."""
-        shape = (draws,) if self.batch_shape else (draws, *batch)
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         if _is_numpyro(self.original):
             return jnp.moveaxis(self.original.sample(key, shape), 0, -2)
         return jnp.moveaxis(self.original.sample(seed=key, sample_shape=shape), 0, -2)
+
+    def _shares_noise(self, key: Array) -> bool:
+        """A part without batch axes, such as a t's `df`, may be drawn once for all periods."""
+        program = jax.make_jaxpr(lambda key: self._sample(key, (_PROBE_DRAWS,)))(key)
+        drawn = (x for x in primitives(program) if x.primitive.name in _RANDOM_PRIMITIVES)
+        sizes = [math.prod(x.outvars[0].aval.shape) for x in drawn]
+        whole = _PROBE_DRAWS * math.prod(self.batch_shape)
+        return any(size % whole and not size % _PROBE_DRAWS for size in sizes)
+
+    def draw(self, key: Array, draws: int, batch: tuple[int, ...]) -> Array:
+        """An ensemble (*batch, draws, d), with fresh draws in every period."""
+        if not self.batch_shape:
+            return self._sample(key, (draws, *batch))
+        if not self._shares_noise(key):
+            return self._sample(key, (draws,))
+        if own := self.as_elliptical():
+            return own.sample(key, draws)
+        # Each round draws for all periods, and keeps a stretch of them.
+        periods = math.prod(batch)
+        stretch = max(draws // _DRAWS_FOR_A_SHARING_PERIOD, 1)
+        starts = jnp.arange(0, periods, stretch)
+
+        def one_round(start: Array) -> Array:
+            members = self._sample(jax.random.fold_in(key, start), (draws,))
+            members = members.reshape(periods, draws, -1)
+            return members[jnp.minimum(start + jnp.arange(stretch), periods - 1)]
+
+        members = lax.map(one_round, starts).reshape(-1, draws, self._variables)
+        return members[:periods].reshape(*batch, draws, -1)
 
     def _log_prob(self, x: Array) -> Array:
         if not _is_numpyro(self.original):
             return self.original.log_prob(x)
         try:
             support = self.original.support
-            inside, discrete = support(x), support.is_discrete
+            discrete, _ = support.is_discrete, support(x)
         except NotImplementedError:
             return self.original.log_prob(x)
+
+        def inside(point: Array) -> Array:
+            holds = jnp.broadcast_to(support(point), point.shape[: -support.event_dim or None])
+            return holds.reshape(*point.shape[:-1], -1).all(axis=-1, keepdims=True)
+
+        for nearby, slack in () if discrete else _within_rounding(x, type(support).__name__):
+            close = (jnp.abs(nearby - x) <= slack).all(axis=-1, keepdims=True)
+            x = jnp.where(~inside(x) & inside(nearby) & close, nearby, x)
         values = self.original.log_prob(x.astype(int) if discrete else x)
         # Unless it validates its arguments, NumPyro evaluates its formula outside the support.
-        inside = inside.reshape(*values.shape, -1).all(axis=-1)
-        return jnp.where(inside | jnp.isnan(x).any(axis=-1), values, -jnp.inf)
+        return jnp.where(inside(x)[..., 0] | jnp.isnan(x).any(axis=-1), values, -jnp.inf)
 
     def log_probs(self, points: Array) -> Array:
         """Log densities (*batch, n) at `points` (*batch, n, d)."""

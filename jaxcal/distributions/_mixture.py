@@ -1,7 +1,7 @@
 """The mixture-of-normals forecast."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +9,13 @@ import numpy as np
 from jax import Array
 
 from jaxcal._arrays import ArrayLike, is_traced
-from jaxcal.distributions._base import Distribution, check_same_order, covariance, parameter, place
+from jaxcal.distributions._base import check_same_order, parameter, place
+from jaxcal.distributions._covariance import WithCovariance, covariance
 from jaxcal.distributions._elliptical import standard_normal
-from jaxcal.kernels import factorise, map_batches, mixture_log_density, transform
+from jaxcal.kernels import map_batches, mixture_log_density, transform
 
 
-class NormalMixture(Distribution):
+class NormalMixture(WithCovariance):
     """A mixture of K normals: `means` (..., K, d), `covs` (..., K, d, d), `weights` (..., K).
 
     Weights are equal by default, and need not add to one. With a component for each posterior
@@ -26,7 +27,7 @@ class NormalMixture(Distribution):
 
     def __init__(self, means: ArrayLike, covs: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.means = parameter(means, "means", "K d")
-        self.covs = covariance(covs, "covs", self._variables, "K d d")
+        self.covs, self._singular = covariance(covs, "covs", self._variables, "K d d")
         self._labels = check_same_order(means)
         components = self.means.shape[-2]
         equal = np.ones(components, np.float32)
@@ -42,11 +43,17 @@ class NormalMixture(Distribution):
                 raise ValueError(
                     f"weights are negative or all zero{place(wrong)}. Give shares, not their logs."
                 )
+            if not (2.0**-30 < known.max(axis=-1).min() <= known.max() < 2.0**30):
+                self.weights = known / known.max(axis=-1, keepdims=True)  # for float32's range
         self._check_batch()
 
     @property
     def _variables(self) -> int:
         return self.means.shape[-1]
+
+    @property
+    def _matrices(self) -> Any:
+        return self.covs
 
     def _sample(self, key: Array, draws: int) -> Array:
         choice_key, normal_key = jax.random.split(key)
@@ -56,7 +63,7 @@ class NormalMixture(Distribution):
         )
         chosen = jnp.searchsorted(bounds[:-1], levels, side="right")
         noise = standard_normal(normal_key, (draws, self._variables), self.covs.dtype)
-        roots = factorise(self.covs).root
+        roots = self._root()
         return map_batches(
             lambda x: self.means[x[0]] + transform(roots[x[0]], x[1]),
             (chosen, noise),
@@ -64,7 +71,7 @@ class NormalMixture(Distribution):
         )
 
     def _log_prob(self, points: Array) -> Array:
-        factors = factorise(self.covs)
+        factors = self._factors()
         unused = self.weights == 0
         shares = jnp.where(unused, 1, self.weights / jnp.sum(self.weights))
         offsets = jnp.where(unused, -jnp.inf, jnp.log(shares)) - factors.half_log_determinant

@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from jaxcal._labels import Aligned, Layout, find_groups, is_labelled, to_arrays
+from jaxcal._support import warn_caller
 from jaxcal.io._arrays import align_arrays, is_array_data
-from jaxcal.io._arviz import from_arviz
+from jaxcal.io._arviz import DRAWS, from_arviz
 from jaxcal.io._netcdf import InferenceGroups
 
 
@@ -37,8 +38,11 @@ def align(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
     """
     obs, forecast, layout = _unpack_arviz(obs, forecast, layout or Layout())
     if is_array_data(forecast):
-        return align_arrays(obs, forecast, layout, -2)[0]
-    return to_arrays(obs, forecast, layout)
+        aligned = align_arrays(obs, forecast, layout, -2)[0]
+    else:
+        aligned = to_arrays(obs, forecast, layout)
+    warn_caller(aligned.warnings)
+    return aligned
 
 
 def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Groups:
@@ -52,7 +56,9 @@ def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Gro
             "data frame or an xarray object, or use calibration_test."
         )
     if member_axis != -2:
-        raise ValueError("--member-axis is for arrays. For labelled data, use --member.")
+        raise ValueError(
+            f"member_axis={member_axis} is for arrays. For labels, use Layout(member=...)."
+        )
     found = find_groups(obs, forecast, layout)
     assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}
     return Groups(found.by, assemblers, found.summary)
@@ -62,6 +68,6 @@ def _unpack_arviz(obs: Any, forecast: Any, layout: Layout) -> tuple[Any, Any, La
     if not isinstance(forecast, InferenceGroups):
         return obs, forecast, layout
     if obs is not None:
-        return obs, forecast["posterior_predictive"], layout
+        return obs, next(forecast[name] for name in DRAWS if name in forecast), layout
     obs, forecast = from_arviz(forecast, var_names=layout.value or None, time=layout.time)
-    return obs, forecast, replace(layout, time=None)
+    return obs, forecast, replace(layout, time=None, value=())

@@ -4,13 +4,23 @@ import math
 import struct
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from jaxcal._labels import Aligned, Layout, check_size, is_labelled, to_arrays
+from jaxcal._labels import (
+    Aligned,
+    Layout,
+    Remarks,
+    check_size,
+    is_labelled,
+    names,
+    to_arrays,
+    without_codes,
+)
 from jaxcal._support import fold, listing, require
 
 _FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
@@ -85,35 +95,33 @@ def _values(data: Any, given: tuple[str, ...], usual: tuple[str, ...], option: s
     if found is None and (given or len(others) != 1):
         raise ValueError(
             f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. "
-            f"Name the right one with {option}."
+            f"Name the right one with Layout({option}=...)."
         )
     return others[0] if found is None else found
 
 
-def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[Aligned, int]:
+def _align(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[Aligned, int]:
     """The arrays, and the axis that now holds the members.
 
     Arrays go by position, unless NPZ files bring `times` or `variable_names` that differ.
     """
-    if layout != Layout(value=layout.value[:1], obs_value=layout.obs_value, dates=layout.dates):
-        raise ValueError(
-            "Arrays have no columns to select, join or group by. Leave those options out; "
-            "--member-axis says where the members are."
-        )
+    layout._allow("An array", "value", "obs_value", "dates")
+    if len(layout.value) > 1:
+        raise ValueError("Layout(value=...) must name one array, which holds all variables.")
     if obs is None and not (isinstance(forecast, Mapping) and len(forecast) > 1):
-        raise ValueError("The observations are missing. Give them as a second file.")
+        raise ValueError("The observations are missing. Give them too.")
     obs = forecast if obs is None else obs
-    members = _values(forecast, tuple(layout.value), _FORECASTS, "--value")
+    members = _values(forecast, tuple(layout.value), _FORECASTS, "value")
     if is_labelled(obs):
-        return to_arrays(obs, members, layout), member_axis
+        return to_arrays(obs, members, replace(layout, value=())), member_axis
     chosen = (layout.obs_value,) if layout.obs_value else ()
-    values = _values(obs, chosen, _OBSERVATIONS, "--obs-value")
+    values = _values(obs, chosen, _OBSERVATIONS, "obs_value")
     times = [_named(data, _TIMES) for data in (obs, forecast)]
     variables = [_named(data, _VARIABLES) for data in (obs, forecast)]
     if _agree(times) and _agree(variables) and all(map(_in_order, times)):
         time, labels = _either(times), _either(variables)
-        names = None if labels is None else tuple(map(str, np.atleast_1d(labels).astype(str)))
-        return Aligned(values, members, time, names), member_axis
+        titles = None if labels is None else tuple(map(str, np.atleast_1d(labels).astype(str)))
+        return Aligned(values, members, time, titles), member_axis
     if member_axis != -2:
         members = np.moveaxis(members, member_axis, 1)
     aligned = to_arrays(
@@ -122,6 +130,26 @@ def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> t
         Layout(dates=layout.dates),
     )
     return aligned, -2
+
+
+def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[Aligned, int]:
+    """As `_align`, with fill codes made NaN, and a note of the arrays that have no part."""
+    aligned, member_axis = _align(obs, forecast, layout, member_axis)
+    known = (*_FORECASTS, *_OBSERVATIONS, *_TIMES, *_VARIABLES, *layout.value, layout.obs_value)
+    unused = [
+        name
+        for data in (forecast, obs)
+        if isinstance(data, Mapping) and len(set(map(fold, data)) - {*_TIMES, *_VARIABLES}) > 1
+        for name in data
+        if fold(name) not in map(fold, known)
+    ]
+    remarks = Remarks([f"Not used: the arrays {listing(unused)}."] if unused else [])
+    if weights := [name for name in unused if names.LIKE_WEIGHT.search(fold(name))]:
+        remarks.warn(
+            f"The array {weights[0]!r} is not used: all members and variables count alike."
+        )
+    obs, members = (without_codes(x, layout.fill_value) for x in (aligned.obs, aligned.forecast))
+    return remarks.on(replace(aligned, obs=obs, forecast=members)), member_axis
 
 
 def _either(pair: list[np.ndarray | None]) -> np.ndarray | None:

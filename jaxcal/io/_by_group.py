@@ -1,13 +1,10 @@
 """One calibration test for each group."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from jaxcal._labels import Aligned, Layout
-from jaxcal._support import CalibrationWarning, progress_bar
+from jaxcal._support import CalibrationWarning, progress_bar, warn_caller
 from jaxcal._verdict import CalibrationResult, calibration_test
 from jaxcal.io._align import Groups, split
 from jaxcal.io._grouped import ADJUSTMENTS, GroupedResult, grouped_result
@@ -44,32 +41,12 @@ def calibration_by_group(
 
 
 def run_one(aligned: Aligned, **options: Any) -> CalibrationResult:
-    """`calibration_test`, with the alignment's labels and notes."""
-    if options.get("nan_policy", "raise") == "raise":
-        _refuse_ragged(aligned)
-    labels: dict[str, Any] = {"times": aligned.times, "variable_names": aligned.variable_names}
     try:
-        result = calibration_test(aligned.obs, aligned.forecast, **labels, **options)
+        return calibration_test(aligned, aligned.forecast, **options)
     except ValueError as error:
         # What was left out may be why little remains.
-        raise ValueError(" ".join([str(error), *aligned.notes])) from error
-    return replace(result, notes=(*aligned.notes, *result.notes))
-
-
-def _refuse_ragged(aligned: Aligned) -> None:
-    """Padding is NaN, but a message about NaN would puzzle someone whose file has none."""
-    members = aligned.forecast
-    if isinstance(members, np.memmap) or aligned.times is None or members.ndim != 3:
-        return
-    if members.dtype.kind == "f" and len(members) == len(aligned.times) and members.size:
-        short = np.isnan(members[:, -1]).all(axis=1)
-        if short.any():
-            period = int(short.argmax())
-            count = (~np.isnan(members[period]).all(axis=1)).sum()
-            raise ValueError(
-                f"Period {aligned.times[period]} has {count} members where others have "
-                f'{members.shape[1]}. To test with the members there are, use nan_policy="omit".'
-            )
+        lost = (note for note in aligned.notes if "left out" in note)
+        raise ValueError(" ".join([str(error), *lost])) from error
 
 
 def run_groups(
@@ -99,6 +76,5 @@ def run_groups(
             f"None of the {len(result.groups):,} groups by {', '.join(groups.by)} can be tested. "
             f"The first, {first.name}: {first.error}"
         )
-    for message in result.warnings:
-        warnings.warn(message, CalibrationWarning, stacklevel=3)
+    warn_caller(result.warnings, 2)
     return result

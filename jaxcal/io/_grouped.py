@@ -12,7 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support import opened_document, require, spreadsheet_text, write_document, write_text
+from jaxcal._support import (
+    CHECK_INPUT,
+    opened_document,
+    require,
+    spreadsheet_text,
+    with_remarks,
+    write_document,
+    write_text,
+)
 from jaxcal._verdict import PASSED, CalibrationResult, decode, encode, pvalue_text
 
 ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "none": "no"}
@@ -21,6 +29,7 @@ _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
 _TEXT_WIDTH = 100
 _REMARKS_SHOWN = 12
+_SHORT_TABLE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +85,7 @@ class GroupedResult:
         """The groups' warnings and errors; those that differ only in figures are given once."""
         errors = [(g, f"Not tested: {g.error}") for g in self.groups if g.error]
         cautions = [(g, text) for g in self.groups if g.result for text in g.result.warnings]
-        return _digest(errors + cautions)
+        return _digest(sorted(errors + cautions, key=lambda x: not x[1].startswith(CHECK_INPUT)))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -158,7 +167,7 @@ class GroupedResult:
 
     def _table(self) -> list[list[str]]:
         rows = [[*self.by, "T", "J", "d", "GBT p", "entropy p", "adjusted p", "verdict"]]
-        for group in self.groups:
+        for group in self._listed():
             cells = [""] * 6
             if (result := group.result) and group.adjusted_pvalue is not None:
                 counts = (result.periods, result.members, result.variables)
@@ -169,8 +178,13 @@ class GroupedResult:
         return rows
 
     def _remarks(self) -> list[str]:
-        notes = [f"Note: {text}" for text in self.notes]
-        return [self.reading, *notes, *(f"Warning: {text}" for text in self.warnings)]
+        return with_remarks([self.reading], self.notes, self.warnings)
+
+    def _listed(self) -> list[GroupResult]:
+        """The groups in the order of their labels or, if there are many, the worst first."""
+        if len(self.groups) <= _SHORT_TABLE:
+            return list(self.groups)
+        return sorted(self.groups, key=lambda group: group.result.pvalue if group.result else 2)
 
     def __repr__(self) -> str:
         rows = [[printable(cell) for cell in row] for row in self._table()]
@@ -183,9 +197,9 @@ class GroupedResult:
             ).rstrip()
             for row in rows
         ]
-        for text in self._remarks():
-            lines.append(textwrap.fill(printable(text), _TEXT_WIDTH, subsequent_indent="  "))
-        return "\n".join(lines)
+        remarks = (printable(text) for text in self._remarks())
+        paragraphs = (textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ") for text in remarks)
+        return "\n".join([*paragraphs, *lines])
 
     def _repr_html_(self) -> str:
         rows = []
@@ -194,7 +208,7 @@ class GroupedResult:
             rows.append("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row))
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
-        return f"<div><table>{table}</table>{remarks}</div>"
+        return f"<div>{remarks}<table>{table}</table></div>"
 
 
 def printable(text: str) -> str:

@@ -1,14 +1,16 @@
-"""NetCDF files, opened lazily so that a selection is made before values are loaded."""
+"""NetCDF files and Zarr stores, opened lazily so that values are loaded after any selection."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
-from jaxcal._labels import check_size, names
-from jaxcal._support import first_of, fold, require
+from jaxcal._labels import ENCODING_ATTRIBUTES, canonical, check_size, decoded, names
+from jaxcal._support import first_of, fold, listing, require
+from jaxcal.io._arviz import DRAWS, OUTCOMES
 
 
 def read_netcdf(path: Path) -> Any:
-    """A Dataset or, for a file that ArviZ saved, a dictionary of its two groups."""
+    """A Dataset or, for a file that ArviZ saved, a dictionary of its groups."""
     xarray, netcdf = require("xarray", "io"), require("netCDF4", "io")
     # An absolute path, since the library would take some relative ones for addresses.
     name = str(path.resolve())
@@ -24,8 +26,16 @@ def read_netcdf(path: Path) -> Any:
         # Whether a lead in "days" becomes a duration depends on xarray's version; keep the number.
         return xarray.open_dataset(name, engine="netcdf4", group=group, decode_timedelta=False)
 
-    wanted = ("posterior_predictive", "observed_data")
-    return InferenceGroups({g: load(g) for g in wanted}) if groups >= set(wanted) else load(None)
+    if groups & set(DRAWS):
+        return InferenceGroups({name: load(name) for name in groups & {*DRAWS, *OUTCOMES}})
+    return load(None)
+
+
+def read_zarr(path: Path) -> Any:
+    xarray, _ = require("xarray", "io"), require("zarr", "io")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*onsolidated")  # Only about the speed of opening.
+        return xarray.open_dataset(path.resolve(), engine="zarr", decode_timedelta=False)
 
 
 def _check_whole(name: str) -> None:
@@ -44,9 +54,16 @@ def concatenate(datasets: list[Any], folder: Path) -> Any:
     xarray = require("xarray", "io")
     total = sum(array.size for data in datasets for array in data.data_vars.values())
     check_size(total, f"The files in {folder} have", "Test them in parts.")
+    for name in {name for data in datasets for name in data.data_vars}:
+        units = [data[name].attrs.get("units") for data in datasets if name in data]
+        if len({canonical(unit) for unit in units if unit}) > 1:
+            raise ValueError(
+                f"The files in {folder} give {name!r} in the units {listing(set(units) - {None})}. "
+                "Convert them to one."
+            )
     try:
         return xarray.combine_by_coords(
-            [_with_time_dimension(data) for data in datasets],
+            [_with_time_dimension(_decoded(data)) for data in datasets],
             data_vars="minimal",
             coords="different",
             compat="equals",
@@ -58,6 +75,15 @@ def concatenate(datasets: list[Any], folder: Path) -> Any:
             f"The NetCDF files in {folder} do not fit together ({error}). Each must have its own "
             "times, members or variables."
         ) from None
+
+
+def _decoded(data: Any) -> Any:
+    """Joining files loses the attributes by which each marks its missing values."""
+    data = data.copy()
+    for name, array in data.data_vars.items():
+        attrs = {key: x for key, x in array.attrs.items() if key not in ENCODING_ATTRIBUTES}
+        data[name] = array.dims, decoded(array), attrs
+    return data
 
 
 def _with_time_dimension(data: Any) -> Any:

@@ -1,21 +1,25 @@
 """Reading a file or a folder, whatever its format."""
 
 import os
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support import progress_bar, require
+from jaxcal._support import CHECK_INPUT, progress_bar, require, warn_caller
 from jaxcal.io import _netcdf
 from jaxcal.io._arrays import read_npy, read_npz
+from jaxcal.io._folders import is_zarr, list_folder, remarks_on
 from jaxcal.io._limits import MAX_CELLS, refuse_above
 from jaxcal.io._text import read_text
 from jaxcal.io._workbook import read_workbook
 
 _SIGNATURES = {
     b"PAR1": "Parquet",
+    b"ARROW1": "Arrow",
+    b"\xff\xff\xff\xff": "Arrow",
     b"\x93NUMPY": "NPY",
     b"PK\x03\x04": "zip",
     b"CDF\x01": "NetCDF",
@@ -24,7 +28,7 @@ _SIGNATURES = {
     b"\x89HDF": "NetCDF",
     b"\xd0\xcf\x11\xe0": "xls",
 }
-_IN_FOLDERS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".nc", ".nc4")
+_GRIDS = {"NetCDF", "Zarr"}
 _DECIMALS = {None: None, "point": ".", "comma": ","}
 
 
@@ -42,7 +46,7 @@ def read(
     such as "01" survive; numbers and dates are converted when the columns' parts are known.
 
     Args:
-        path: A CSV, TSV, Parquet, xlsx, NetCDF, NPY or NPZ file, or a folder.
+        path: A CSV, TSV, Parquet, Arrow, xlsx, NetCDF, NPY or NPZ file, a Zarr store, or a folder.
         encoding: Of text without a byte-order mark. By default UTF-8 or, failing that and with a
             warning, Windows-1252.
         separator: Between fields. By default it is detected.
@@ -70,14 +74,15 @@ def read_except(
         raise ValueError(f"decimal is {decimal!r}. Use 'point' or 'comma'.")
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {path}.")
-    files = _files(path, other) if path.is_dir() else [path]
+    is_folder = path.is_dir() and not is_zarr(path)
+    files, skipped = list_folder(path, other) if is_folder else ([path], [])
     formats = {file: _format(file) for file in files}
     kinds = set(formats.values())
     if kinds - {"NPY", "NPZ"}:
         require("pandas", "io")
         from jaxcal._columns import POINT_IN_DOUBT
         from jaxcal.io import _tables
-    if "NetCDF" in kinds and len(kinds) > 1:
+    if kinds & _GRIDS and kinds - _GRIDS:
         raise ValueError(f"{path} has both NetCDF files and tables. Keep one kind in the folder.")
     cells = 0
     for file in (file for file in files if formats[file] == "Parquet"):
@@ -90,50 +95,42 @@ def read_except(
         for file, kind in formats.items():
             with _reading(file, kind):
                 contents[file] = _read_file(file, kind, encoding, separator, sheet)
-            if kind in ("text", "xlsx"):
+            if kind in ("text", "xlsx", "Arrow"):
                 cells += contents[file].size
                 refuse_above(cells, MAX_CELLS, path, "or more cells")
             bar.update()
-    if kinds & {"NPY", "NPZ", "NetCDF"}:
-        is_one = len(files) == 1
-        return contents[files[0]] if is_one else _netcdf.concatenate(list(contents.values()), path)
-    semicolons = any(frame.attrs.get("semicolons") for frame in contents.values())
-    if path.is_dir():
-        frame = _tables.concatenate(
-            {f: _tables.with_path_labels(contents.pop(f), f, path) for f in files}
+    if kinds & {"NPY", "NPZ", *_GRIDS}:
+        data = (
+            contents[files[0]]
+            if len(files) == 1
+            else _netcdf.concatenate([*contents.values()], path)
         )
-        # Arrow's allocator would keep the memory of the single files.
-        require("pyarrow", "io").default_memory_pool().release_unused()
     else:
-        frame = contents[path]
-    frame.attrs = {"decimal": _DECIMALS[decimal] or (POINT_IN_DOUBT if semicolons else None)}
-    return frame
-
-
-def _files(folder: Path, other: Path | None) -> list[Path]:
-    skipped = other.resolve() if other else None
-    if skipped and not skipped.is_relative_to(folder.resolve()):
-        skipped = None
-    files = [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.name.lower().endswith(_IN_FOLDERS)
-        and file.is_file()
-        # Hidden files, a spreadsheet's lock files, and what archivers and Spark leave behind.
-        and not any(part.startswith((".", "~$", "_")) for part in file.relative_to(folder).parts)
-        and not (skipped and file.resolve().is_relative_to(skipped))
-    ]
-    if not files:
-        raise ValueError(f"The folder {folder} has no file that ends in {', '.join(_IN_FOLDERS)}.")
-    return files
+        attrs = [frame.attrs for frame in contents.values()]
+        data = _tables.from_folder(contents, path) if is_folder else contents[path]
+        in_doubt = POINT_IN_DOUBT if any(x.get("semicolons") for x in attrs) else None
+        data.attrs = {"decimal": _DECIMALS[decimal] or in_doubt}
+        data.attrs |= {"stan": True} if any(x.get("stan") for x in attrs) else {}
+    if skipped and hasattr(data, "attrs"):
+        data.attrs |= remarks_on(skipped, path)
+        warn_caller((f"{CHECK_INPUT} {text}" for text in data.attrs["jaxcal_warnings"]), 2)
+    return data
 
 
 def _format(path: Path) -> str:
+    if path.is_dir():
+        return "Zarr"
     if not path.is_file():  # A pipe can be read only once.
         return "text"
     with path.open("rb") as file:
-        head = file.read(8)
+        head = file.read(128)
     kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), "text")
+    if kind == "text" and re.search(rb"(?s)^(.*\n)?GRIB...[\x01\x02]", head):
+        raise ValueError(
+            f"{path} is a GRIB file. Install cfgrib, and open it with "
+            "xarray.open_dataset(path, engine='cfgrib'): jaxcal takes that data set, or the "
+            "NetCDF file that its .to_netcdf() writes."
+        )
     if kind == "xls":
         raise ValueError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if kind != "zip":
@@ -152,12 +149,12 @@ def _read_file(
 ) -> Any:
     if kind in ("NPY", "NPZ"):
         return read_npy(path) if kind == "NPY" else read_npz(path)
-    if kind == "NetCDF":
-        return _netcdf.read_netcdf(path)
+    if kind in _GRIDS:
+        return _netcdf.read_netcdf(path) if kind == "NetCDF" else _netcdf.read_zarr(path)
     from jaxcal.io import _tables
 
-    if kind == "Parquet":
-        return _tables.read_parquet(path)
+    if kind in ("Parquet", "Arrow"):
+        return _tables.read_parquet(path) if kind == "Parquet" else _tables.read_arrow(path)
     frame = read_workbook(path, sheet) if kind == "xlsx" else read_text(path, encoding, separator)
     return _tables.without_empty(frame, path)
 

@@ -1,4 +1,4 @@
-"""Parquet files, and many tables as one."""
+"""Parquet and Arrow files, and many tables as one."""
 
 import re
 from pathlib import Path
@@ -8,12 +8,13 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import folded, is_row_name, is_row_number, raw_key, text_of
+from jaxcal._columns import counts_rows, folded, is_row_number, raw_key, text_of
 from jaxcal._labels import names
 from jaxcal._support import UNNAMED, first_of, fold, is_unnamed, listing, require
+from jaxcal.io._folders import DATA_SUFFIXES
 
-# The hubverse names a file <round>-<model>, and keeps it in a folder <model>.
-_HUB_FILE = re.compile(r"\d{4}-\d\d-\d\d-(.+?)(\.(csv|tsv|parquet|gz|snappy|xlsx))+", re.IGNORECASE)
+# The hubverse names a file <round>-<team>-<model>, and keeps it in a folder <team>-<model>.
+_HUB_FILES = (re.compile(r"(\d{4}-\d\d-\d\d)-(.+)"), re.compile(r"(.+)-([^-]+-[^-]+)"))
 
 
 def parquet_cells(path: Path) -> int:
@@ -25,8 +26,19 @@ def read_parquet(path: Path) -> pd.DataFrame:
     parquet = require("pyarrow.parquet", "io")
     text = [f.name for f in parquet.read_schema(path) if "string" in str(f.type)[:12]]
     with parquet.ParquetFile(path, read_dictionary=text) as file:
-        frame = file.read().to_pandas(date_as_object=False)
-    frame.attrs.clear()
+        return _from_arrow(file.read())
+
+
+def read_arrow(path: Path) -> pd.DataFrame:
+    ipc = require("pyarrow.ipc", "io")
+    with path.open("rb") as file:
+        is_stream = file.peek(6)[:6] != b"ARROW1"
+        table = (ipc.open_stream if is_stream else ipc.open_file)(file).read_all()
+    return _from_arrow(table, strings_to_categorical=True)
+
+
+def _from_arrow(table: Any, **options: Any) -> pd.DataFrame:
+    frame = table.to_pandas(date_as_object=False, **options)
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
     if named:
         return frame.reset_index(named).reset_index(drop=True)
@@ -53,23 +65,43 @@ def without_empty(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     return frame.iloc[~empty, keep].reset_index(drop=True)
 
 
-def with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFrame:
+def _round_and_model(path: Path) -> tuple[str, ...] | None:
+    stem, folder = DATA_SUFFIXES.sub("", path.name), path.resolve().parent.name
+    dated, named = (pattern.fullmatch(stem) for pattern in _HUB_FILES)
+    if not dated and stem.endswith(f"-{folder}"):
+        return stem.removesuffix(f"-{folder}"), folder
+    # Without a date, only a model's folder or a round's digit tells a hub's name from any other.
+    match = dated or (
+        named if named and re.search(r"\d", named[1]) and not re.search(r"-[\d-]+$", stem) else None
+    )
+    return match.groups() if match else None
+
+
+def _with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFrame:
     """The frame with what its place in a folder says: a hub's model, or key=value folders."""
     present = set(map(fold, frame.columns))
     parts = (part.partition("=") for part in path.relative_to(folder).parts[:-1])
     labels = {name: unquote(label) for name, equals, label in parts if equals}
-    if "output_type_id" in present and not present & {"model", "model_id"}:
-        if match := _HUB_FILE.fullmatch(path.name):
-            labels.setdefault("model_id", match[1])
-        elif path.stem.endswith(f"-{path.parent.name}"):
-            labels.setdefault("model_id", path.parent.name)
+    if "output_type_id" in present and (hub := _round_and_model(path)):
+        if not present & {"model", "model_id"}:
+            labels.setdefault("model_id", hub[1])
+        if not present.intersection(names.ORIGIN_TIMES):
+            labels.setdefault(names.ROUND, hub[0])
     for name, label in labels.items():
         if fold(name) not in present:
             frame[name] = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [label])
     return frame
 
 
-def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
+def from_folder(frames: dict[Path, pd.DataFrame], folder: Path) -> pd.DataFrame:
+    """The tables of a folder as one. `frames` is emptied, to free each file's memory."""
+    frame = _concatenate({f: _with_path_labels(frames.pop(f), f, folder) for f in list(frames)})
+    # Arrow's allocator would keep the memory of the single files.
+    require("pyarrow", "io").default_memory_pool().release_unused()
+    return frame
+
+
+def _concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     """The tables one below another, with columns matched by name."""
     columns: dict[Path, dict[str, pd.Series]] = {}
     for path, frame in frames.items():
@@ -77,7 +109,8 @@ def concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
         kept = [
             (text_of(title), column)
             for title, column in frame.items()
-            if not (is_row_name(title, column) and (is_timed or is_row_number(column)))
+            if not (is_unnamed(title) and (is_timed or is_row_number(column)))
+            and not (fold(title) in names.ROW_NAMES and counts_rows(column, loosely=True))
         ]
         keys = folded((title for title, _ in kept), f"rows of {path}")
         columns[path] = {key: column for key, (_, column) in zip(keys, kept, strict=True)}

@@ -1,9 +1,11 @@
 """Delimited text, in the encodings and dialects in which people save it."""
 
+import bz2
 import codecs
 import csv
 import gzip
 import itertools
+import lzma
 import re
 import warnings
 import zlib
@@ -19,6 +21,7 @@ from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
 _PIECE = 1 << 24
+_STAN = re.compile(rb"(?m)^(# *stan_version_major|lp__,)")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 # Bytes that are not UTF-8 arrive as lone surrogates; five have no meaning in Windows-1252.
 _AS_WINDOWS = {
@@ -29,6 +32,9 @@ _AS_WINDOWS = {
 def read_text(path: Path, encoding: str | None, separator: str | None) -> Any:
     """A data frame of text. Nothing is converted here, so "01" and "NA" stay as they are."""
     data = _as_utf8(_contents(path), path, encoding)
+    # CmdStan also writes comments between its rows.
+    if from_stan := bool(_STAN.search(data[:20_000])):
+        data = re.sub(rb"(?m)^#.*\n?", b"", data)
     if declared := re.match(rb'"?sep=(.)"?[ \t,;]*(\r\n|\r|\n)', data, re.IGNORECASE):
         separator = separator or declared[1].decode("latin-1")
         data = b"\n" + data[declared.end() :]
@@ -48,21 +54,34 @@ def read_text(path: Path, encoding: str | None, separator: str | None) -> Any:
     body = memoryview(data)[sum(map(len, lines[: ends[at]])) :]
     frame = _parse(body, len(titles), separator, max(map(len, lines)), b'"' in data, path)
     frame.columns = titles
-    frame.attrs["semicolons"] = separator == ";"
+    frame.attrs.update(semicolons=separator == ";", stan=from_stan)
     return frame
+
+
+def _unpacking(file: Any) -> tuple[str, Any]:
+    head = file.peek(10)
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip", gzip.GzipFile(fileobj=file)
+    if re.match(rb"BZh\d1AY&SY", head):
+        return "bzip2", bz2.BZ2File(file)
+    if head.startswith(b"\xfd7zXZ"):
+        return "xz", lzma.LZMAFile(file)
+    if head.startswith(b"\x28\xb5\x2f\xfd"):
+        return "zstd", require("pyarrow", "io").CompressedInputStream(file, "zstd")
+    return "text", file
 
 
 def _contents(path: Path) -> bytes:
     refuse_above(path.stat().st_size, MAX_TEXT_BYTES, path, "bytes of text")
     with path.open("rb") as file:
-        stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        kind, stream = _unpacking(file)
         pieces: list[bytes] = []
         try:
             while piece := stream.read(_PIECE):
                 refuse_above(len(pieces) * _PIECE, MAX_TEXT_BYTES, path, "or more bytes of text")
                 pieces.append(piece)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"{path} is a damaged gzip file ({error}). Copy it again.") from None
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            raise ValueError(f"{path} is a damaged {kind} file ({error}). Copy it again.") from None
     return b"".join(pieces)
 
 
@@ -77,14 +96,15 @@ def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
         try:
             data = data.decode(name).removeprefix("\ufeff").encode()
         except LookupError:
-            raise ValueError(f"{name!r} is no encoding. Try --encoding cp1252 or utf-8.") from None
+            raise ValueError(f"{name!r} is no encoding. Try read(encoding='cp1252').") from None
         except UnicodeError as error:
             raise ValueError(
-                f"{path} is not {name} text ({error}). Save it as UTF-8, or give its --encoding."
+                f"{path} is not {name} text ({error}). Save it as UTF-8, or use read(encoding=...)."
             ) from None
     if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
         raise ValueError(
-            f"{path} is not text, nor a Parquet, xlsx, NetCDF, NPY or NPZ file. Save it as one."
+            f"{path} is not text, nor a Parquet, Arrow, xlsx, NetCDF, NPY or NPZ file. "
+            "Save it as one."
         )
     data = data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
     try:
@@ -94,7 +114,7 @@ def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
         # A wrong code page can garble labels, which then fail to match, but no number.
         warnings.warn(
             f"{path} is not UTF-8, and was read as Windows-1252. If its labels look wrong, "
-            "give its --encoding.",
+            "use read(encoding=...).",
             CalibrationWarning,
             stacklevel=2,
         )
@@ -177,7 +197,7 @@ def _parse(
         raise ValueError(
             f"{path} has a row of {ragged[0].actual_columns} fields below a header of {width}: "
             f"{ragged[0].text[:100]!r}. Correct or remove it, and put quotes around any cell that "
-            f"contains {separator!r}. If that is not the separator, give --separator."
+            f"contains {separator!r}. If that is not the separator, use read(separator=...)."
         ) from None
     encoded = [_unquoted(column.dictionary_encode(), quoted) for column in table.columns]
     return require("pandas", "io").DataFrame(dict(enumerate(encoded)), copy=False)

@@ -47,8 +47,8 @@ def _choose(book: Any, wanted: str | None, path: Path) -> Any:
         found = [s for s in sheets if fold(s.title) == fold(wanted)]
     if len(found) != 1:
         raise ValueError(
-            f"{path} has the sheets {listing(s.title for s in sheets)}. Choose one with --sheet "
-            "or, for the observations, --obs-sheet."
+            f"{path} has the sheets {listing(s.title for s in sheets)}. Choose one with "
+            "read(sheet=...)."
         )
     return found[0]
 

@@ -75,8 +75,27 @@ def _derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Factors,
 
 
 def factorise(cov: Array) -> Factors:
-    """The factors of `cov` (..., d, d); NaN where it is not positive definite."""
-    return _unrolled(cov) if cov.shape[-1] <= _MAX_UNROLLED else _large(cov)
+    """The factors of `cov` (..., d, d). The whitener is NaN unless that is clearly definite."""
+    root, whitener = _unrolled(cov) if cov.shape[-1] <= _MAX_UNROLLED else _large(cov)
+    # Each variable's variance over what the others leave of it. Past this, rounding decides it.
+    inflation = jnp.diagonal(cov, axis1=-2, axis2=-1) * jnp.sum(jnp.square(whitener), axis=-2)
+    singular = jnp.any(inflation * jnp.finfo(cov.dtype).eps > 1 / 24, axis=-1)
+    return Factors(root, jnp.where(singular[..., None, None], jnp.nan, whitener))
+
+
+def semidefinite_root(cov: Array, tolerance: float) -> Array:
+    """A root of `cov` (d, d) with no noise of its own for a variable that the others determine."""
+    variances = jnp.diagonal(cov)
+    tolerance = max(tolerance, 16 * len(cov) * float(jnp.finfo(cov.dtype).eps))
+
+    def next_column(rest: Array, _: None) -> tuple[Array, Array]:
+        shares = jnp.diagonal(rest) / jnp.where(variances > 0, variances, 1)
+        pivot = jnp.argmax(shares)
+        free = shares[pivot] > tolerance
+        column = jnp.where(free, rest[pivot] / jnp.sqrt(jnp.where(free, rest[pivot, pivot], 1)), 0)
+        return rest - jnp.outer(column, column), column
+
+    return lax.scan(next_column, cov, length=len(cov))[1].T
 
 
 def transform(matrix: Array, points: Array) -> Array:

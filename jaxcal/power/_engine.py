@@ -111,7 +111,11 @@ class Engine:
 
     def _check(self, study: Study, job: Job) -> None:
         with _naming(job):
+            simulation, models = Simulation.of(study, job)
+            simulation.check_truth(models)
             self._route(job).check(study, job)
+            cautions = simulation.check_forecaster(models, job.members or 0)
+        self._checkpoint.warnings += [x for x in cautions if x not in self._checkpoint.warnings]
         stored = self._tally(study, job)
         if stored.done and study.runs_own_code(job):
             probe = _probe(next(self._batches(study, job, 0))[1])

@@ -11,6 +11,7 @@ from jax import Array
 from jaxcal.distributions import Distribution, WithDraws, unpack
 from jaxcal.kernels import map_batches
 from jaxcal.power._designs import Model
+from jaxcal.power._own_code import tracing
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
 from jaxcal.series import calibration_series
@@ -44,7 +45,8 @@ class _Ensembles:
     def _period(self, forecaster: Model, obs: Array, information: Any, key: Array) -> Array:
         if callable(forecaster):
             own_key, key = jax.random.split(key)
-            forecast = forecaster(own_key, information, self.members, obs.size, self.horizon)
+            with tracing("forecast"):
+                forecast = forecaster(own_key, information, self.members, obs.size, self.horizon)
             self._check_forecast(forecast, obs.size)
         else:
             forecast = forecaster.base.distribution(*information)

@@ -1,5 +1,6 @@
 """The rejection rates of a study, and the forms in which they are written."""
 
+import math
 import os
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
@@ -80,7 +81,7 @@ class PowerTable(Tabular):
     def _grid(self) -> _layout.Grid:
         note = (
             f"Rejection rates at level {self.level:g} ({_layout.common_settings(self.rows)}). "
-            f"Standard errors are at most {max(row.stderr or 0 for row in self.rows):.2g}."
+            f"Standard errors are at most {max(map(_error_bound, self.rows)):.2g}."
         )
         return _layout.grid(
             self.rows,
@@ -88,3 +89,9 @@ class PowerTable(Tabular):
             lambda row: "n/a" if row.rate is None else f"{row.rate:.2f}",
             note,
         )
+
+
+def _error_bound(row: Rate) -> float:
+    """The standard error, or that of a single case if the rate is 0 or 1."""
+    valid = max(row.replications - row.failed, 2)
+    return row.stderr or math.sqrt((valid - 1) / valid**3)

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxcal.distributions import unpack
 from jaxcal.power._designs import Model
 from jaxcal.power._families import Path, latest_known
+from jaxcal.power._own_code import check_forecaster, check_truth
 from jaxcal.power._study import Job, Study
 
 _GENERATOR = "threefry2x32"  # Named, since a key must mean the same under every JAX setting.
@@ -44,6 +47,20 @@ class Simulation:
     def shapes(self, models: Any) -> Replication:
         """What a batch of one looks like, without computing it."""
         return jax.eval_shape(self, jax.ShapeDtypeStruct((1,), jnp.int32), models)
+
+    def check_truth(self, models: Any) -> None:
+        if callable(truth := models[1]):
+            check_truth(
+                lambda key: self._checked(truth(key, self.periods, self.dimension, self.horizon))
+            )
+
+    def check_forecaster(self, models: Any, members: int) -> list[str]:
+        if not callable(forecast := models[2]):
+            return []
+        batch = jax.jit(self)(np.zeros(1, np.int32), models)
+        known = jax.tree.map(lambda x: x[0, -1], batch.information)
+        sizes = members, self.dimension, self.horizon
+        return check_forecaster(lambda key: unpack(forecast(key, known, *sizes)), known, members)
 
     def _one(self, key: Array, truth: Model, forecast: Model) -> Replication:
         truth_key, forecast_key = jax.random.split(key)

@@ -95,7 +95,6 @@ _NAMED = {
             "variogram",
             _variogram,
             _variogram_in_pool,
-            surprise=1,
             min_variables=2,
             tolerance=1e-11,
         ),

@@ -1,8 +1,6 @@
-"""The public scoring rules: their checks, and the map over periods."""
+"""The public scoring rules."""
 
 import functools
-import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,51 +12,15 @@ from jaxcal import kernels
 from jaxcal._arrays import (
     ArrayLike,
     as_floats,
-    centred_if_narrowed,
+    in_float64,
     is_traced,
-    members_last_but_one,
+    members_outgrow_float32,
     numeric,
 )
-from jaxcal.distributions import Foreign, check_fit, unpack
+from jaxcal._support import warn_caller
+from jaxcal.distributions import Foreign, check_fit, check_labels, unpack
 from jaxcal.scores import _terms
-
-
-def _ensemble(obs: ArrayLike, members: ArrayLike, *, centre: bool = True) -> list[Array]:
-    obs = numeric(obs, "obs")
-    members = members_last_but_one(obs, numeric(members, "members"), -2, "members")
-    return as_floats(*(centred_if_narrowed(obs, members) if centre else (obs, members)))
-
-
-def _over_periods(score: Callable[..., Array], obs: Array, *others: Any) -> Array:
-    batch = obs.shape[:-1]
-    if not obs.size:
-        return jnp.zeros(batch, obs.dtype)
-    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(batch) :]), (obs, *others))
-    return kernels.map_batches(lambda x: score(*x), flat, math.prod(others[0].shape[-2:])).reshape(
-        batch
-    )
-
-
-def _checked_weights(weights: ArrayLike | None, members: Array, fair: bool) -> Array | None:
-    needed = 2 if fair else 1
-    if members.shape[-2] < needed:
-        raise ValueError("The fair score needs at least 2 members. For one, use fair=False.")
-    if weights is None:
-        return None
-    weights = numeric(weights, "weights")
-    if weights.shape not in (members.shape[:-1], members.shape[-2:-1]):
-        raise ValueError(
-            f"weights has shape {weights.shape}, but members has shape {members.shape}. "
-            f"Give one weight for each member: shape {members.shape[:-1]}."
-        )
-    if not is_traced(weights):
-        known = np.asarray(weights)
-        if (known < 0).any() or ((known != 0).sum(axis=-1) < needed).any():
-            raise ValueError(
-                f"weights must not be negative, and at least {needed} must be positive in each "
-                "period. If they are log weights, exponentiate them."
-            )
-    return jnp.broadcast_to(as_floats(weights)[0].astype(members.dtype), members.shape[:-1])
+from jaxcal.scores._inputs import Ensemble, checked_ensemble, over_periods
 
 
 def _check_positive(value: Any, name: str) -> None:
@@ -67,37 +29,45 @@ def _check_positive(value: Any, name: str) -> None:
 
 
 @functools.partial(jax.jit, static_argnames="fair")
-def _energy(obs: Array, members: Array, weights: Array | None, fair: bool) -> Array:
+def _energy(ensemble: Ensemble, fair: bool) -> Array:
     def score(y: Array, x: Array, w: Array | None) -> Array:
         unit = kernels.unit_of(x, y)
         return unit * _terms.distance_score(y / unit, x / unit, w, fair, kernels.euclidean)
 
-    return _over_periods(score, obs, members, weights)
+    return over_periods(score, ensemble)
 
 
 def energy_score(
-    obs: ArrayLike, members: ArrayLike, *, fair: bool = False, weights: ArrayLike | None = None
+    obs: ArrayLike,
+    members: ArrayLike,
+    *,
+    fair: bool = False,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "propagate",
 ) -> Array:
     """The energy score, E‖X − y‖ − E‖X − X′‖ / 2. For one variable this is the CRPS.
 
     With `fair`, the second mean runs over distinct members only, which makes the score unbiased
     for that of the distribution behind them. `weights`, (..., J) or (J,), need not add to one.
+    A NaN makes its period's score NaN, unless its member has weight zero or `nan_policy` is
+    "omit", which leaves such members out.
 
     >>> print(energy_score([3, 0], [[0, 0], [3, 4]]))
     2.25
     """
-    obs, members = _ensemble(obs, members)
-    return _energy(obs, members, _checked_weights(weights, members, fair), fair)
+    ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair)
+    return _energy(ensemble.on_device(), bool(fair))
 
 
 @functools.partial(jax.jit, static_argnames="fair")
-def _kernel(obs: Array, members: Array, weights: Array | None, bandwidth: Any, fair: bool) -> Array:
+def _kernel(ensemble: Ensemble, bandwidth: Any, fair: bool) -> Array:
     def score(y: Array, x: Array, w: Array | None) -> Array:
         # Dividing rounds, so the offset goes first.
-        y, x = (y - x[0]) / bandwidth, (x - x[:1]) / bandwidth
+        origin = x[0 if w is None else w.argmax()]
+        y, x = (y - origin) / bandwidth, (x - origin[None]) / bandwidth
         return _terms.distance_score(y, x, w, fair, kernels.gaussian)
 
-    return _over_periods(score, obs, members, weights)
+    return over_periods(score, ensemble)
 
 
 def kernel_score(
@@ -107,50 +77,69 @@ def kernel_score(
     bandwidth: float = 1.0,
     fair: bool = False,
     weights: ArrayLike | None = None,
+    nan_policy: str = "propagate",
 ) -> Array:
     """The Gaussian kernel score, 1/2 + E k(X, X′) / 2 − E k(X, y).
 
-    Here k(x, y) = exp(−‖x − y‖² / (2 bandwidth²)). `fair` and `weights` are as in `energy_score`.
+    Here k(x, y) = exp(−‖x − y‖² / (2 bandwidth²)). The other options are those of `energy_score`.
     """
     _check_positive(bandwidth, "bandwidth")
-    obs, members = _ensemble(obs, members)
-    weights = _checked_weights(weights, members, fair)
-    return _kernel(obs, members, weights, jnp.asarray(bandwidth, members.dtype), fair)
+    ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair).on_device()
+    return _kernel(ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), bool(fair))
 
 
 @functools.partial(jax.jit, static_argnames="power")
-def _variogram(obs: Array, members: Array, power: float) -> Array:
-    return _over_periods(lambda y, x: _terms.variogram_errors(y[None], x, power)[0], obs, members)
+def _variogram(ensemble: Ensemble, power: float) -> Array:
+    return over_periods(lambda y, x, w: _terms.variogram_errors(y[None], x, power, w)[0], ensemble)
 
 
-def variogram_score(obs: ArrayLike, members: ArrayLike, *, p: float = 0.5) -> Array:
+def variogram_score(
+    obs: ArrayLike, members: ArrayLike, *, p: float = 0.5, nan_policy: str = "propagate"
+) -> Array:
     """The variogram score of order `p`, Σ_ij (|y_i − y_j|^p − E|X_i − X_j|^p)², over all i and j.
 
-    `p` is a Python number, not a traced value.
+    `p` is a Python number, not a traced value. `nan_policy` is as in `energy_score`.
     """
     _check_positive(p, "p")
-    obs, members = _ensemble(obs, members, centre=False)
-    return _variogram(obs, members, float(p))
+    ensemble = checked_ensemble(obs, members, nan_policy)
+
+    def compute() -> Array:
+        return _variogram(ensemble.on_device(centre=False), float(p))
+
+    blurred = not is_traced(ensemble) and members_outgrow_float32(ensemble.members)
+    return in_float64(compute) if blurred else compute()
 
 
 @jax.jit
-def _dawid_sebastiani(obs: Array, members: Array) -> Array:
-    return _over_periods(lambda y, x: _terms.moment_scores(y[None], x)[0], obs, members)
+def _dawid_sebastiani(ensemble: Ensemble) -> Array:
+    return over_periods(lambda y, x, w: _terms.moment_scores(y[None], x, present=w)[0], ensemble)
 
 
-def dawid_sebastiani_score(obs: ArrayLike, members: ArrayLike) -> Array:
+def dawid_sebastiani_score(
+    obs: ArrayLike, members: ArrayLike, *, nan_policy: str = "propagate"
+) -> Array:
     """The Dawid-Sebastiani score, log det S + (y − m)ᵀ S⁻¹ (y − m).
 
-    m and S are the members' mean and covariance, with divisor J − 1. S must be invertible.
+    m and S are the members' mean and covariance, with divisor J − 1. Where S is singular, as for
+    a total and its parts, the score is NaN. `nan_policy` is as in `energy_score`.
     """
-    obs, members = _ensemble(obs, members)
-    count, variables = members.shape[-2:]
+    ensemble = checked_ensemble(obs, members, nan_policy)
+    count, variables = ensemble.members.shape[-2:]
     if count <= variables:
         raise ValueError(
             f"The Dawid-Sebastiani score of {variables} variables needs at least {variables + 1} "
             f"members, but there are {count}. Use more members, or the energy score."
         )
-    return _dawid_sebastiani(obs, members)
+    scores = _dawid_sebastiani(ensemble.on_device())
+    if not is_traced(scores) and (undefined := np.isnan(scores)).any():
+        undefined &= np.isfinite(ensemble.obs).all(-1) & np.isfinite(ensemble.members).all((-1, -2))
+        message = (
+            f"The members' covariance is singular in {undefined.sum()} of {undefined.size} "
+            "periods, whose scores are NaN. Leave out any variable that is constant or follows "
+            "from the others, as a total does from its parts. Or use the energy score."
+        )
+        warn_caller([message] if undefined.any() else [])
+    return scores
 
 
 def log_score(obs: ArrayLike, forecast: Any) -> Array:
@@ -166,8 +155,10 @@ def log_score(obs: ArrayLike, forecast: Any) -> Array:
             "The log score needs a density, which an ensemble lacks. Pass a distribution from "
             "jaxcal.distributions, NumPyro or distrax, or use the energy score."
         )
-    obs = jnp.atleast_1d(as_floats(numeric(obs, "obs"))[0])
+    check_labels(obs, density)
+    obs = numeric(obs, "obs")
+    obs = obs if obs.ndim else obs[None]
     check_fit(density, obs.shape)
     if isinstance(density, Foreign):
-        return -density.log_probs(obs[..., None, :])[..., 0]
+        return -density.log_probs(as_floats(obs)[0][..., None, :])[..., 0]
     return -density.log_prob(obs)

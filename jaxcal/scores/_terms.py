@@ -8,22 +8,31 @@ from jaxcal import kernels
 from jaxcal.kernels import Profile, factorise, transform
 
 
+def _shares(weights: Array) -> tuple[Array, Array]:
+    """Each weight's share, and that of all the others, which 1 − share would round away."""
+    weights = jnp.where(weights < 0, jnp.nan, weights / lax.stop_gradient(weights.max()))
+    is_top = jnp.arange(len(weights)) == weights.argmax()
+    total = jnp.sum(weights)
+    others = jnp.where(is_top, jnp.sum(jnp.where(is_top, 0, weights)), total - weights)
+    return weights / total, others / total
+
+
 def distance_score(
     obs: Array, members: Array, weights: Array | None, fair: bool, profile: Profile
 ) -> Array:
     """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines."""
-    shares = jnp.full(len(members), 1 / len(members), members.dtype)
-    if weights is not None:
-        weights = shares = jnp.where(weights < 0, jnp.nan, weights / jnp.sum(weights))
-    members, within = kernels.within_sums(members, weights, profile)
-    spread = jnp.sum(shares * within) / (len(members) if weights is None else 1)
-    if fair:
-        spread /= jnp.sum(shares * (1 - shares))
+    shares, others = (None, None) if weights is None else _shares(weights)
+    members, within = kernels.within_sums(members, shares, profile)
     to_obs = kernels.distance_sums(members, obs[None], profile=profile)
+    if shares is None or others is None:
+        return jnp.mean(to_obs - within / (2 * (len(members) - fair)))
+    spread = jnp.sum(shares * within) / (jnp.sum(shares * others) if fair else 1)
     return jnp.sum(shares * to_obs) - spread / 2
 
 
-def variogram_errors(points: Array, reference: Array, power: float) -> Array:
+def variogram_errors(
+    points: Array, reference: Array, power: float, weights: Array | None = None
+) -> Array:
     """Σ_ij (|x_i − x_j|^p − E |X_i − X_j|^p)² for each x of `points`, with X from `reference`."""
 
     def variogram(x: Array, variable: Array) -> Array:
@@ -32,7 +41,7 @@ def variogram_errors(points: Array, reference: Array, power: float) -> Array:
 
     @jax.checkpoint
     def errors(targets: Array, others: Array, variable: Array) -> Array:
-        mean = jnp.mean(variogram(others, variable), axis=1, keepdims=True)
+        mean = jnp.average(variogram(others, variable), 1, weights, keepdims=True)
         return jnp.sum(jnp.square(variogram(targets, variable) - mean), axis=0)
 
     targets, others = points.T, reference.T
@@ -43,19 +52,23 @@ def variogram_errors(points: Array, reference: Array, power: float) -> Array:
     )[0]
 
 
-def moment_scores(points: Array, reference: Array, ridge: float = 0.0) -> Array:
+def moment_scores(
+    points: Array, reference: Array, ridge: float = 0.0, present: Array | None = None
+) -> Array:
     """log det S + (x − m)ᵀ S⁻¹ (x − m) at `points`, with the mean and covariance of `reference`.
 
     `ridge` is added to the diagonal of the correlation matrix; with it, S may be singular.
+    `present` marks the points of `reference` that count with 1, and the others with 0.
     """
     # Starting from a member makes a constant variable's errors exactly zero.
     points, reference = points - reference[:1], reference - reference[:1]
-    mean = jnp.mean(reference, axis=0, keepdims=True)
-    errors = reference - mean
+    mean = jnp.average(reference, 0, present, keepdims=True)
+    errors = reference - mean if present is None else (reference - mean) * present[:, None]
+    count = len(reference) if present is None else present.sum()
     extent = lax.stop_gradient(jnp.max(jnp.abs(errors), axis=0))
     extent = jnp.where(extent == 0, 1, extent)
     errors /= extent[None]
-    cov = jnp.matmul(errors.T, errors, precision=lax.Precision.HIGHEST) / (len(reference) - 1)
+    cov = jnp.matmul(errors.T, errors, precision=lax.Precision.HIGHEST) / (count - 1)
     if ridge:
         variances = jnp.diagonal(cov)
         cov += jnp.diag(jnp.where(variances == 0, 1, ridge * variances))

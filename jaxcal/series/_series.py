@@ -12,11 +12,15 @@ from jaxcal._arrays import (
     ArrayLike,
     as_floats,
     centred_if_narrowed,
+    in_float64,
+    is_traced,
     members_last_but_one,
+    members_outgrow_float32,
     numeric,
+    numeric_like,
     rounded_alike,
 )
-from jaxcal.distributions import Distribution, check_fit, unpack
+from jaxcal.distributions import Distribution, check_fit, check_labels, unpack
 from jaxcal.kernels import map_batches
 from jaxcal.series._period import CalibrationSeries, Method, period_series
 from jaxcal.series._task import make_task
@@ -91,23 +95,32 @@ def calibration_series(
     >>> print(series.realized, series.expected, series.difference)
     1.0 2.5 -1.5
     """
-    obs = numeric(obs, "obs")
     members, density = unpack(forecast)
+    check_labels(obs, density)
+    members = None if members is None else numeric_like(obs, members, "forecast", member_axis)
+    obs = numeric(obs, "obs")
     if members is not None:
-        members = members_last_but_one(obs, numeric(members, "forecast"), member_axis, "forecast")
+        members = members_last_but_one(obs, members, member_axis, "forecast")
     if density is not None:
         obs = obs if obs.ndim else obs[None]
         check_fit(density, obs.shape)
     method, obs, members, density = make_task(
         obs, members, density, reduction, estimator, key, draws, standardize, exact
     )
-    if members is None:
-        (obs,) = as_floats(obs)
-    else:
-        obs, members = rounded_alike(obs, members)
-        movable = density is None and (method.reduction.shift_invariant or method.standardize)
-        obs, members = as_floats(
-            *(centred_if_narrowed(obs, members) if movable else (obs, members))
+    movable = density is None and (method.reduction.shift_invariant or method.standardize)
+
+    def compute() -> CalibrationSeries:
+        pair = [obs] if members is None else rounded_alike(obs, members)
+        y, x, *_ = (
+            *as_floats(*(centred_if_narrowed(*pair) if movable and members is not None else pair)),
+            None,
         )
-    density = None if density is None else density._on_device()
-    return _series(method, obs, members, density, key if method.draws else None)
+        forecast = None if density is None else density._on_device()
+        return _series(method, y, x, forecast, key if method.draws else None)
+
+    blurred = (
+        density._outgrows_float32(obs)
+        if density
+        else not movable and members_outgrow_float32(members)
+    )
+    return in_float64(compute) if blurred and not is_traced(obs, members, key) else compute()

@@ -1,5 +1,7 @@
 """jaxcal inside and after NumPyro, distrax and Optax."""
 
+import warnings
+
 import distrax
 import jax
 import jax.numpy as jnp
@@ -158,3 +160,41 @@ def test_training_on_the_energy_score_cures_overconfidence():
     assert before.verdict == "overconfident"
     assert after.pvalue > LEVEL
     np.testing.assert_allclose(trained.T @ trained, COV, atol=0.2)
+
+
+def sharing_noise(name):
+    loc = np.zeros((40, 2), np.float32)
+    if name == "t":
+        dist = pytest.importorskip("numpyro.distributions")
+        return dist.MultivariateStudentT(3.0, loc, np.eye(2, dtype=np.float32))
+    if name == "independent t":
+        dist = pytest.importorskip("numpyro.distributions")
+        return dist.StudentT(3.0, loc).to_event(1)
+    distrax = pytest.importorskip("distrax")
+    base = distrax.MultivariateNormalDiag(loc[0], loc[0] + 1)
+    return distrax.Transformed(base, distrax.Block(distrax.ScalarAffine(loc), 1))
+
+
+@pytest.mark.parametrize("name", ["t", "independent t", "transformed"])
+def test_foreign_draws_are_independent_across_periods(name):
+    from jaxcal.distributions import Foreign
+
+    draws = np.asarray(Foreign(sharing_noise(name)).draw(jax.random.key(0), 150, (40,)))
+    correlations = np.corrcoef(np.log(np.linalg.norm(draws, axis=2)))[np.triu_indices(40, 1)]
+    assert abs(correlations.mean()) < 4 / np.sqrt(150 * len(correlations))
+
+
+@pytest.mark.parametrize("decimals", [6, 3])
+def test_support_allows_for_rounding(decimals):
+    dist = pytest.importorskip("numpyro.distributions")
+    shares = np.random.default_rng(0).dirichlet([9.0] * 5, 50)
+    forecast = dist.Dirichlet(np.full(5, 9.0))
+    expected = jaxcal.scores.log_score(shares, forecast)
+    rounded = jaxcal.scores.log_score(shares.round(decimals), forecast)
+    np.testing.assert_allclose(rounded, expected, atol=200 * 10.0**-decimals)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert np.isinf(jaxcal.scores.log_score(0.9 * shares, forecast)).all()
+        bounded = dist.Uniform(0, np.float32([0.3])).to_event(1)
+        scores = jaxcal.scores.log_score(np.float32([[0.1], [0.3000001], [0.31]]), bounded)
+    assert np.isfinite(scores).tolist() == [True, True, False]

@@ -72,7 +72,7 @@ def check(path, content, pair, side, layout):
             tables[side] = io.read(path)
         aligned = io.align(*tables, io.Layout(**layout))
     except ValueError as error:
-        failure = error.__context__ if "(In Python" in str(error) else error
+        failure = error
     if failure is None:
         assert aligned.forecast.shape[::2] == aligned.obs.shape
         assert len(set(aligned.times)) == len(aligned.obs) > 0

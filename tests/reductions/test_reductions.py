@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from jaxcal import calibration_series, scores
-from jaxcal._runtime import precision
+from jaxcal._arrays import precision
 from jaxcal.distributions import Normal, StudentT
 from jaxcal.reductions import NAMES
 from tests import formulas

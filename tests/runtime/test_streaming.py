@@ -141,3 +141,27 @@ def test_ragged_ensembles_of_counts_share_one_program(count, variables, compilat
     ]
     formulas.assert_series(result.series, np.transpose(expected), rtol=1e-12)
     assert len(compilations) == 1
+
+
+def test_functions_that_differ_only_out_of_sight_do_not_share_a_program():
+    def through_host(function):
+        return lambda x: jax.pure_callback(
+            lambda v: np.asarray(function(v, axis=-1)),
+            jax.ShapeDtypeStruct((), x.dtype),
+            x,
+            vmap_method="expand_dims",
+        )
+
+    for function in (np.max, np.min):
+        result = calibration_test(OBS, MEMBERS, through_host(function))
+        np.testing.assert_allclose(result.series.realized, function(OBS, axis=1), rtol=1e-6)
+    for table in np.random.default_rng(0).normal(size=(2, 5000)):
+        inner = jax.jit(lambda x, table=table: x[0] + jax.numpy.asarray(table)[(x[1] > 0) * 1])
+        expected = OBS[:, 0] + table[(OBS[:, 1] > 0) * 1]
+        np.testing.assert_allclose(calibration_test(OBS, MEMBERS, inner).series.realized, expected)
+    params = {"a": np.zeros((200, 3)), "b": np.ones((200, 3))}
+    for name in params:
+        density = jaxcal.distributions.Custom(None, lambda x, p, n=name: x @ (p[n] + 1), params)
+        forecast = jaxcal.distributions.WithDraws(density, MEMBERS)
+        realized = calibration_test(OBS, forecast, "log").series.realized
+        np.testing.assert_allclose(realized, -OBS @ (params[name][0] + 1))

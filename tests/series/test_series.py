@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
 from jaxcal import calibration_series
-from jaxcal._runtime import precision
+from jaxcal._arrays import precision
 from tests import formulas
 
 ESTIMATORS = ("pooled", "split", "single")

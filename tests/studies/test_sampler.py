@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxcal._runtime import precision
+from jaxcal._arrays import precision
 from jaxcal.studies._macro import _algebra, _chain
 from jaxcal.studies._macro._gibbs import Samples, Walk, initial_state
 from jaxcal.studies._macro._priors import WalkPrior, Walks, calibrate

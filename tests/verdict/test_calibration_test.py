@@ -71,3 +71,11 @@ def test_one_ensemble_for_all_periods():
     formulas.assert_series(
         result.series, formulas.energy_series(OBS, [MEMBERS[0]] * 200), rtol=1e-12
     )
+
+
+def test_a_variogram_rejection_is_about_dependence():
+    rng = np.random.default_rng(0)
+    obs = (rng.normal(size=(200, 1)) + rng.normal(size=(200, 3))) / 2**0.5
+    result = calibration_test(obs, rng.normal(size=(200, 20, 3)), "variogram")
+    assert result.verdict == "miscalibrated"
+    assert "dependence between its variables: their differences vary less" in result.reading

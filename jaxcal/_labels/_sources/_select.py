@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import Key, Table, label_key, locate, raw_key, text_of, time_key
+from jaxcal._columns import Key, locate, raw_key, text_of, time_key
+from jaxcal._labels._sources._source import Source
 from jaxcal._support import listing
 
 
@@ -45,7 +46,7 @@ def _within(key: Key, text: str, where: str, dates: str | None) -> np.ndarray:
         inside[:] = False
     if not inside.any():
         raise ValueError(
-            f"{where} has no label {'in ' if is_range else ''}{text!r} for --select. "
+            f"{where} has no label {'in ' if is_range else ''}{text!r} for Layout(select=...). "
             f"It has {listing(key.text)}."
         )
     return inside
@@ -65,10 +66,11 @@ def _bound(text: str, labels: pd.Index, dates: str | None, end: bool = False) ->
     return bound
 
 
-def select_rows(table: Table, select: dict[str, Any], dates: str | None) -> Table:
+def select_rows(table: Source, select: dict[str, Any], dates: str | None) -> Source:
     """The table's selected rows. Entries of `select` that it can serve are taken out of it."""
     for given in list(select):
         if name := table.get(given):
-            key = label_key(table.columns[name])
-            table = table.rows(selected(key, select.pop(given), table.where(name), dates))
+            table = table.rows(
+                selected(table.key(name), select.pop(given), table.where(name), dates)
+            )
     return table

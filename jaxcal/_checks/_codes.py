@@ -1,0 +1,112 @@
+"""Numbers that are not what they seem: fill codes, and zeros moved by packing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxcal._checks._problem import Problem
+from jaxcal._checks._sample import Sample, evenly, take_sample
+
+_NINES = [(10**n - 1) / 10**k for n in range(2, 10) for k in range(min(n - 1, 4))]
+_USUAL_CODES = np.array(
+    [*_NINES, 888, 8888, 7777, 32767, 32768, 65535, 2**31, 9.99e8, 1e10], np.float32
+)
+_SCANNED_VALUES = 2**18
+_SCANNED_OUTCOMES = 2048
+
+
+def _is_usual(value: float) -> bool:
+    return abs(value) > 1e19 or np.float32(abs(value)) in _USUAL_CODES
+
+
+def _extremes(values: np.ndarray) -> list[tuple[int, float]]:
+    """The variable and value of the least and the greatest entry. NaN stands for neither."""
+    flat = values.reshape(-1)
+    ends = flat.argmin(), flat.argmax()
+    if np.isnan(flat[ends[0]]):
+        ends = np.nanargmin(flat), np.nanargmax(flat)
+    return [(int(at % values.shape[-1]), float(flat[at])) for at in ends]
+
+
+def _is_code(value: float, ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Whether `value`, on the side `ours` (periods, n), lies apart from all the rest."""
+    repeats = int((ours == value).any(axis=1).sum())
+    # A true atom, such as a dry day, turns up on the other side about as often.
+    one_sided = (theirs != value).all() and np.mean(ours == value) * theirs.size > 3
+    if not (_is_usual(value) or (repeats >= 3 and one_sided)):
+        return False
+    rest = np.unique(ours[ours != value])
+    if len(rest) < 2:
+        rest = np.unique(theirs[theirs != value])
+    if len(rest) < 2:
+        return False
+    low, high = rest[[len(rest) // 10, -1 - len(rest) // 10]]
+    widths = 5 if not _is_usual(value) else 1 if repeats > 1 else 3
+    return bool(np.abs(rest - value).min() > widths * (high - low))
+
+
+def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iterator[str]:
+    """`odd_periods` are searched in any case: they have the most extreme scores."""
+    rows = problem.rows[evenly(problem.periods, _SCANNED_OUTCOMES)]
+    tested = (
+        problem.all_obs
+        if problem.periods == len(problem.all_obs)
+        else problem.all_obs[problem.rows]
+    )
+    candidates = [("observations", *pair) for pair in _extremes(tested)]
+    sides = {"observations": problem.all_obs[np.ix_(rows, sample.variables)][..., None]}
+    if problem.ensemble is not None:
+        sides["forecasts"] = sample.members
+        count = _SCANNED_VALUES // (problem.members * problem.variables)
+        scanned = np.union1d(evenly(problem.periods, count) if count > 1 else [0], odd_periods)
+        found = _extremes(problem.members_at(problem.rows[scanned]))
+        candidates += [("forecasts", *pair) for pair in found]
+    for side, values in sides.items():
+        for ends in (values.min(axis=(0, 2)), values.max(axis=(0, 2))):
+            repeated = (values == ends[:, None]).any(axis=2).sum(axis=0) >= 3
+            chosen = repeated | np.isin(
+                np.abs(ends).clip(max=1e30).astype(np.float32), _USUAL_CODES
+            )
+            candidates += zip(
+                [side] * chosen.sum(), sample.variables[chosen], ends[chosen], strict=True
+            )
+
+    for side, variable, value in dict.fromkeys(candidates):
+        if variable in sample.variables:
+            members = sample.members[:, np.searchsorted(sample.variables, variable)]
+        elif _is_usual(value):
+            members = take_sample(
+                problem, evenly(problem.periods, 16), 32, np.array([variable])
+            ).members[:, 0]
+        else:
+            continue
+        obs = problem.all_obs[rows, variable, None].astype(np.float64)
+        if _is_code(float(value), *((obs, members) if side == "observations" else (members, obs))):
+            shown = f"{value:.7g}" if abs(value) < 1e7 else f"{value:.17g}"
+            yield (
+                f"The {side} hold {shown}{problem.within(variable)}, far from all other values, "
+                "like a fill code. If it stands for a missing value, declare it with "
+                f'Layout(fill_value={shown}) and use nan_policy="omit".'
+            )
+            return
+
+
+def packed_zero(problem: Problem, sample: Sample) -> Iterator[str]:
+    """An atom of the outcomes that the members miss by a rounding, so that no tie is seen."""
+    rows = problem.rows[evenly(problem.periods, 256)]
+    outcomes = np.sort(problem.all_obs[np.ix_(rows, sample.variables)].astype(np.float64), axis=0)
+    for ends in (0, -1):
+        shares = (outcomes == outcomes[ends]).mean(axis=0)
+        for k in np.flatnonzero((shares >= 0.1) & (shares < 1) & (shares * len(rows) >= 5)):
+            column = sample.obs[:, k]
+            atom = column.min() if ends == 0 else column.max()
+            gaps = np.abs(sample.members[:, k] - atom)
+            near = (gaps > 0) & (gaps < 2e-3 * np.ptp(outcomes[:, k]))
+            if np.mean(gaps == 0) < shares[k] / 10 and near.mean() > shares[k] / 2:
+                yield (
+                    f"{shares[k]:.0%} of the outcomes{problem.within(sample.variables[k])} are "
+                    f"{atom:.3g}, where members are a rounding away, such as "
+                    f"{sample.members[:, k][near][0]:.3g}. Packed files do that to zeros, and the "
+                    "lost ties cause false alarms. Round both sides alike, or set tiny values to 0."
+                )
+                return

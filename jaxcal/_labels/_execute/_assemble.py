@@ -1,0 +1,162 @@
+"""One group's rows as arrays. Nothing of the arrays' size is allocated until they prove sound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal._columns import representatives, to_array
+from jaxcal._labels import _names as names
+from jaxcal._labels._execute._coverage import CHECK_COLUMNS, Coverage
+from jaxcal._labels._layout import Aligned, Remarks, check_size
+from jaxcal._support import listing
+
+_CHOOSE_DUPLICATE = "Otherwise choose with Layout(duplicates='first') or Layout(duplicates='last')."
+# Past this many cells for each value given, the array is nearly all padding.
+_MAX_PADDING = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Assembler(Coverage):
+    summary: str
+    remarks: Remarks
+    duplicates: str
+
+    def __call__(self, rows: np.ndarray) -> Aligned:
+        forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
+        remarks.notes, general = [], remarks.notes
+        rows = self._complete_periods(self._distinct(rows, remarks.notes), remarks)
+        remarks.notes += general
+        period, periods = self._codes((reading.clock.period,), rows)
+        variable, variables = self._codes(reading.joint, rows)
+        obs = self._observations(rows, period * variables + variable, periods, variables)
+        if reading.forecasts.members:
+            members = self._from_members(rows, period, variable, periods, variables)
+        else:
+            shape = (periods, forecasts.values.shape[1], variables)
+            members = np.empty(shape, forecasts.values.dtype)
+            everything = rows.size == len(forecasts.values) and (np.diff(rows) > 0).all()
+            members[period, :, variable] = (
+                forecasts.values if everything else forecasts.values[rows]
+            )
+        time = forecasts.keys[reading.clock.period]
+        times = to_array(time.labels[time.codes[rows[representatives(period, periods)]]])
+        labels = self._variable_names(rows[representatives(variable, variables)])
+        gap = self._gap(members, rows, period, variable)
+        return remarks.on(Aligned(obs, members, times, labels, summary=self.summary, _gap=gap))
+
+    def _gap(
+        self, members: np.ndarray, rows: np.ndarray, period: np.ndarray, variable: np.ndarray
+    ) -> str:
+        """Where a forecast is first missing. Padding is NaN, which would puzzle its owner."""
+        missing = np.isnan(members)
+        if not missing.any():
+            return ""
+        t, j, k = np.unravel_index(missing.argmax(), missing.shape)
+        table, task = self.reading.forecasts, rows[(period == t) & (variable == k)]
+        where = self._describe(task[0], (self.reading.clock.period, *self.reading.joint))
+        full = missing.shape[1]
+        if not table.members:
+            return f"The forecasts have no value for {where} in member {j + 1} of {full}."
+        if (empty := task[np.isnan(self.forecasts.values[task, 0])]).size:
+            member = self._describe(empty[0], table.members)
+            return f"The forecasts have no value for {where}, {member}."
+        return f"The forecast for {where} has {task.size} members where others have {full}."
+
+    def _distinct(self, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+        forecasts = self.forecasts
+        keys = (self.reading.clock.period, *self.reading.forecasts.members, *self.reading.joint)
+        cell, cells = self._codes(keys, rows)
+        if cells == rows.size:
+            return rows
+        kept = rows[representatives(cell, cells, "last" if self.duplicates == "last" else "first")]
+        ours, theirs = forecasts.values[rows], forecasts.values[kept[cell]]
+        differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
+        if differs.any() and self.duplicates == "raise":
+            row, column = np.argwhere(differs)[0]
+            raise ValueError(
+                "The forecasts have duplicate rows that disagree: "
+                f"{self._describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
+                f"{ours[row, column]:.10g}. If another column tells them apart, name it with "
+                f"Layout(by=...) or Layout(joint=...). {_CHOOSE_DUPLICATE}"
+            )
+        notes.append(f"Duplicate forecast rows left out: {rows.size - cells:,}.")
+        return np.sort(kept)
+
+    def _observations(
+        self, rows: np.ndarray, task: np.ndarray, periods: int, variables: int
+    ) -> np.ndarray:
+        outcomes, keys = self.outcomes, (self.reading.clock.period, *self.reading.joint)
+        first = rows[representatives(task, periods * variables)]
+        index = outcomes.index[first]
+        mixed = np.flatnonzero(outcomes.index[rows] != index[task])
+        if mixed.size:
+            raise ValueError(
+                f"The members of {self._describe(rows[mixed[0]], keys)} are for different outcomes "
+                f"(matched on {self.reading.matched_on}). {CHECK_COLUMNS}"
+            )
+        if np.unique(index[:variables]).size < variables:
+            raise ValueError(
+                f"Different labels of {self._titles(self.reading.joint)} have "
+                f"the same observation (matched on {self.reading.matched_on}). Name the "
+                "observations' column with Layout(match=...), give a lead with Layout(lead=...), "
+                "or test the labels apart with Layout(by=...)."
+            )
+        contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]))
+        if contested.size and self.duplicates == "raise":
+            at = contested[0]
+            table = self.reading.observations
+            others = listing(map(table.title, self.reading.unused(table)))
+            advice = f" (their other columns are {others})" if others else ""
+            raise ValueError(
+                "The observations have duplicate rows that disagree: the outcome of "
+                f"{self._describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
+                f"{outcomes.rivals[index[at]]:.10g}. If another column tells them apart{advice}, "
+                f"use Layout(select=...) or Layout(match=...). {_CHOOSE_DUPLICATE}"
+            )
+        return outcomes.values[index].reshape(periods, variables)
+
+    def _from_members(
+        self, rows: np.ndarray, period: np.ndarray, variable: np.ndarray, periods: int, count: int
+    ) -> np.ndarray:
+        forecasts, table, time = self.forecasts, self.reading.forecasts, self.reading.clock.period
+        for name in table.members:
+            key = forecasts.keys[name]
+            if "" in key.text and (blank := key.codes[rows] == key.text.index("")).any():
+                raise ValueError(
+                    f"Column {table.title(name)!r} of the forecasts is empty for "
+                    f"{self._describe(rows[blank][0], (time,))}. Number every member."
+                )
+        # A member's label counts within its period only: hubs number samples afresh each round.
+        draw, draws = self._codes((time, *table.members), rows)
+        sizes = np.bincount(period[representatives(draw, draws)], minlength=periods)
+        if 2 * rows.size <= draws * count:
+            joint = ", ".join(map(table.title, self.reading.joint))
+            raise ValueError(
+                f"The members ({table.member_title}) are not joint over {joint}: on average, "
+                f"one has {rows.size / draws:.3g} of the {count:,} variables. Name the columns "
+                "that a member spans with Layout(joint=...), and the others with Layout(by=...)."
+            )
+        shape = (periods, int(sizes.max()), count)
+        cells = shape[0] * shape[1] * shape[2]
+        what = f"{shape[0]:,} periods, {shape[1]:,} members and {shape[2]:,} variables make"
+        check_size(cells, what, CHECK_COLUMNS)
+        if cells > _MAX_PADDING * rows.size:
+            raise ValueError(
+                f"{what} {cells:,} values, but {rows.size:,} are given. {CHECK_COLUMNS}"
+            )
+        members = np.full(shape, np.nan, forecasts.values.dtype)
+        slot = draw - (np.cumsum(sizes) - sizes)[period]
+        members[period, slot, variable] = forecasts.values[rows, 0]
+        return members
+
+    def _variable_names(self, rows: np.ndarray) -> tuple[str, ...] | None:
+        forecasts = self.forecasts
+        varying = [
+            name for name in self.reading.joint if np.ptp(forecasts.keys[name].codes[rows]) > 0
+        ]
+        parts = []
+        for name in varying or self.reading.joint:
+            key = forecasts.keys[name]
+            prefix = "" if name == names.VARIABLE else f"{self.reading.forecasts.title(name)}="
+            parts.append([prefix + key.text[code] for code in key.codes[rows]])
+        return tuple(map(", ".join, zip(*parts, strict=True))) if parts else None

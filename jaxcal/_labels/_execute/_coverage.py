@@ -1,0 +1,139 @@
+"""Which of a group's periods and variables have both a forecast and an outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal._columns import combine, dense, representatives
+from jaxcal._labels import _names as names
+from jaxcal._labels._execute._outcomes import Outcomes
+from jaxcal._labels._execute._rows import Rows
+from jaxcal._labels._infer import Reading
+from jaxcal._labels._layout import Remarks
+from jaxcal._support import listing
+
+CHECK_COLUMNS = (
+    "Check Layout(time=...), Layout(member=...) and Layout(joint=...), or split the test with "
+    "Layout(by=...)."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    reading: Reading
+    forecasts: Rows
+    outcomes: Outcomes
+
+    def _codes(self, keys: tuple[str, ...], rows: np.ndarray) -> tuple[np.ndarray, int]:
+        return combine([self.forecasts.keys[name].codes[rows] for name in keys], rows.size)
+
+    def _describe(self, row: int, keys: tuple[str, ...]) -> str:
+        title, labels = self.reading.forecasts.title, self.forecasts.keys
+        return ", ".join(f"{title(name)} {labels[name].at(row)!r}" for name in keys)
+
+    def _titles(self, keys: tuple[str, ...]) -> str:
+        return listing(map(self.reading.forecasts.title, keys))
+
+    def _complete_periods(self, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+        """The rows of periods that have a forecast and an outcome for every variable."""
+        forecasts, time, joint = self.forecasts, self.reading.clock.period, self.reading.joint
+        period, periods = self._codes((time,), rows)
+        variable, variables = self._codes(joint, rows)
+        first = representatives(*dense(period * variables + variable))
+        if not self.reading.forecasts.members:  # A grid has cells never forecast, such as land.
+            unsure = np.flatnonzero(np.isnan(forecasts.values[rows[first], 0]))
+            first = np.delete(first, unsure[np.isnan(forecasts.values[rows[first[unsure]]]).all(1)])
+        if not first.size:
+            raise ValueError("All forecast values are missing.")
+        observed = first[self.outcomes.index[rows[first]] >= 0]
+        frequency = np.bincount(variable[first], minlength=variables)
+        used = np.bincount(variable[observed], minlength=variables) > 0
+        examples = rows[representatives(variable, variables)]
+        rare = np.flatnonzero((frequency > 0) & (2 * frequency < frequency.max()))
+        rarity = (
+            f" Only {frequency[rare[0]]:,} of the {periods:,} periods forecast "
+            f"{self._describe(examples[rare[0]], joint)}. Keep the others with Layout(select=...)."
+            if rare.size
+            else ""
+        )
+        self._account_for(
+            examples[frequency == 0], examples[(frequency > 0) & ~used], variables, rarity, remarks
+        )
+        is_forecast, is_observed = (
+            np.bincount(period[x[used[variable[x]]]], minlength=periods) == used.sum()
+            for x in (first, observed)
+        )
+        if not is_forecast.any():
+            raise ValueError(
+                f"No period has forecasts for all {used.sum():,} variables "
+                f"({self._titles(joint)}).{rarity} {CHECK_COLUMNS}"
+            )
+        if not is_observed.any():
+            raise ValueError(
+                f"No period has both a forecast and an outcome for all {used.sum():,} variables "
+                f"(matched on {self.reading.matched_on}).{rarity}"
+            )
+        starts = rows[representatives(period, periods)]
+        rarest = self._describe(examples[np.where(used, frequency, periods + 1).argmin()], joint)
+        for left_out, reason in (
+            (
+                ~is_forecast,
+                f"no forecast for a variable such as {rarest}" if joint else "no forecast",
+            ),
+            (is_forecast & ~is_observed, "no outcome yet, or not for every variable"),
+        ):
+            if left_out.any():
+                remarks.notes.append(
+                    f"{left_out.sum():,} of {periods:,} periods left out: {reason} "
+                    f"(first: {forecasts.keys[time].at(starts[left_out][0])})."
+                )
+        if rarity and 2 * is_forecast.sum() < periods:
+            remarks.warn(f"Most periods are left out.{rarity}")
+        return rows[is_observed[period] & used[variable]]
+
+    def _account_for(
+        self,
+        unforecast: np.ndarray,
+        unobserved: np.ndarray,
+        count: int,
+        rarity: str,
+        remarks: Remarks,
+    ) -> None:
+        """Note or refuse the variables, each given by a row, never forecast or observed."""
+        keys, joint = self.forecasts.keys, self.reading.joint
+        if unforecast.size:
+            remarks.notes.append(
+                f"{unforecast.size:,} of {count:,} variables left out: never forecast."
+            )
+        if not unobserved.size:
+            return
+        absent = {
+            n: lacking[keys[n].codes[unobserved]] for n, lacking in self.outcomes.absent.items()
+        }
+        absent = {name: unobserved[lacking][0] for name, lacking in absent.items() if lacking.any()}
+        lacked = self._describe(
+            next(iter(absent.values()), unobserved[0]), tuple(absent)[:1] or joint
+        )
+        if unobserved.size + unforecast.size == count:
+            raise ValueError(
+                f"The observations have nothing for {lacked}. Check that they have this label."
+                if absent
+                else f"No period has an outcome yet (matched on {self.reading.matched_on})."
+            )
+        if rarity and not absent:
+            raise ValueError(f"No period is complete, as {lacked} has no outcome yet.{rarity}")
+        # A field may be observed on land only, but a variable or a lead must not go missing.
+        if names.VARIABLE in absent or not self.outcomes.absent.keys() & {*joint} - {
+            names.VARIABLE
+        }:
+            raise ValueError(
+                f"There are no observations for {lacked}, so no period is complete. Add them, or "
+                "keep the other variables with Layout(select=...)."
+            )
+        text = f"{unobserved.size:,} of {count:,} variables left out: never observed ({lacked})."
+        remarks.notes.append(text)
+        if absent:
+            remarks.warn(
+                f"{text} The observations lack that label. Spell it alike on both sides, or keep "
+                "the others with Layout(select=...)."
+            )

@@ -1,0 +1,79 @@
+"""From a reading to groups that can each be tested."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxcal._columns import Key, combine
+from jaxcal._labels import _names as names
+from jaxcal._labels._execute._assemble import Assembler
+from jaxcal._labels._execute._outcomes import find_outcomes
+from jaxcal._labels._execute._rows import Rows, stacked
+from jaxcal._labels._infer import Reading
+from jaxcal._labels._layout import MAX_GROUPS, Aligned, Layout, Remarks
+from jaxcal._support import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """The groups' labels and rows. `assemble(rows)` makes one group's arrays, or raises."""
+
+    by: tuple[str, ...]
+    rows: dict[tuple[str, ...], np.ndarray]
+    assemble: Assembler
+    summary: str  # How the columns were understood.
+
+    def only_group(self) -> Aligned:
+        if len(self.rows) > 1:
+            raise ValueError(
+                f"The forecasts fall into {len(self.rows):,} groups by {listing(self.by)}. "
+                "Test each with jaxcal.io.calibration_by_group, keep one with "
+                "Layout(select=...), or join them into one vector with Layout(joint=...)."
+            )
+        return self.assemble(*self.rows.values())
+
+
+def _forecast_rows(reading: Reading, layout: Layout) -> Rows:
+    table, clock = reading.forecasts, reading.clock
+    used = (clock.lead, reading.outcomes_by, *table.members, *reading.joint, *reading.by)
+    keys = {
+        n: table.key(n) for n in (*used, *reading.matched, *reading.compared) if n and n in table
+    }
+    keys[clock.due] = table.times(clock.due, layout.dates)
+    if clock.period == names.ROUND != clock.due:
+        keys[clock.period] = _in_order_of(table.key(clock.period), keys[clock.due])
+    else:
+        keys[clock.period] = table.times(clock.period, layout.dates)
+    return stacked(keys, table.blocks, names.VARIABLE if table.variables else None)
+
+
+def _in_order_of(rounds: Key, times: Key) -> Key:
+    """A round may be called anything, so rounds are ordered by the first time that each is for."""
+    first = np.full(rounds.size, times.size)
+    np.minimum.at(first, rounds.codes, times.codes)
+    order = np.argsort(first, kind="stable")
+    return Key(np.argsort(order)[rounds.codes], rounds.labels[order])
+
+
+def execute(reading: Reading, layout: Layout, remarks: Remarks) -> Grouping:
+    forecasts = _forecast_rows(reading, layout)
+    outcomes = find_outcomes(reading, forecasts, layout, remarks)
+    keys = [forecasts.keys[name] for name in reading.by]
+    by = tuple(map(reading.forecasts.title, reading.by))
+    codes, groups = combine([key.codes for key in keys], len(forecasts.values))
+    if groups > MAX_GROUPS:
+        raise ValueError(
+            f"Grouping by {listing(by)} makes {groups:,} groups, and the limit is {MAX_GROUPS:,}. "
+            "Leave out columns that are no labels with Layout(ignore=...), or keep fewer with "
+            "Layout(select=...)."
+        )
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(codes.astype(np.uint16) if groups <= 2**16 else codes, kind="stable")
+    rows = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    summary = str(reading)
+    return Grouping(
+        by=by,
+        rows={tuple(key.at(part[0]) for key in keys): part for part in rows},
+        assemble=Assembler(reading, forecasts, outcomes, summary, remarks, layout.duplicates),
+        summary=summary,
+    )

@@ -1,0 +1,166 @@
+"""What a reading leaves unused, and where it may be wrong."""
+
+import contextlib
+
+import numpy as np
+
+from jaxcal._columns import is_number, looks_measured, looks_numeric
+from jaxcal._labels import _names as names
+from jaxcal._labels._infer._clock import is_origin, looks_like_lead
+from jaxcal._labels._infer._reading import Reading
+from jaxcal._labels._infer._values import is_row_counter
+from jaxcal._labels._layout import Layout, Remarks
+from jaxcal._labels._sources import Source
+from jaxcal._labels._units import differences
+from jaxcal._support import UNNAMED, fold, listing
+
+_LISTED = 12
+
+
+def voice_doubts(reading: Reading, layout: Layout, remarks: Remarks) -> None:
+    _compare_measures(reading, remarks)
+    asked = {*map(fold, (*layout.select, *layout.by, *layout.joint, *layout.ignore))}
+    for table in (reading.forecasts, reading.observations):
+        unused = [_shown(table, name) for name in reading.unused(table) if name not in asked]
+        unused += map(repr, table.spare)
+        unused += {
+            f"the attribute {n!r}": 0 for x in table.measures.values() for n in x if "weight" in n
+        }
+        if unused:
+            more = f" and {len(unused) - _LISTED:,} more" * (len(unused) > _LISTED)
+            remarks.notes.append(
+                f"Not used, of the {table.source}: {', '.join(unused[:_LISTED])}{more}."
+            )
+    if not layout.member_columns:
+        _doubt_the_members(reading, remarks)
+    if not reading.one_table:
+        _doubt_positions(reading, remarks)
+        _doubt_the_time(reading, asked, remarks)
+
+
+def _shown(table: Source, name: str) -> str:
+    key = table.raw(name)
+    return repr(table.title(name)) + (f" (always {key.text[0][:40]!r})" if key.size == 1 else "")
+
+
+def _compare_measures(reading: Reading, remarks: Remarks) -> None:
+    table, obs = reading.forecasts, reading.observations
+    by_name = {fold(title): carried for title, carried in obs.measures.items()}
+    texts = [
+        text
+        for title, ours in table.measures.items()
+        for theirs in ([by_name[fold(title)]] if fold(title) in by_name else by_name.values())
+        if fold(title) in by_name or reading.outcomes_by != names.VARIABLE or not table.variables
+        for text in differences(ours, theirs, title)
+    ]
+    for ours, theirs in (reading.matched | reading.compared).items():
+        if (unit := table.attribute(ours, "units")) and (other := obs.attribute(theirs, "units")):
+            texts += differences({"units": unit}, {"units": other}, table.title(ours))
+    for text in dict.fromkeys(texts):
+        remarks.notes.append(text)
+        remarks.warn(f"{text} Bring both to the same, or correct the attribute.")
+
+
+def _doubt_the_members(reading: Reading, remarks: Remarks) -> None:
+    """A control run, say, has a column beside the members' but not a name like theirs."""
+    table = reading.forecasts
+    for name in () if table.members or table.dimensions else reading.unused(table):
+        named = names.LIKE_OUTCOME.search(name) or names.LIKE_SUMMARY.search(name)
+        if named or table.raw(name).size < 3 or not looks_numeric(table.columns[name]):
+            continue
+        with contextlib.suppress(ValueError):
+            (values,) = table.numbers([name])
+            gaps = (
+                (np.abs(x - values[:, None]), np.abs(np.diff(x))) for x in table.blocks.values()
+            )
+            if any(np.nansum(ours[:, 1:]) < 2 * np.nansum(theirs) for ours, theirs in gaps):
+                remarks.warn(
+                    f"Column {table.title(name)!r} looks like a member, but is not named like the "
+                    "others, and is not used. Add it with Layout(member_columns=...), or use "
+                    f"Layout(ignore={table.title(name)!r})."
+                )
+
+
+def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
+    table, obs, clock = reading.forecasts, reading.observations, reading.clock
+    for ours, theirs in ({clock.due: clock.observed} | reading.matched).items():
+        lengths = table.positions.get(ours), obs.positions.get(theirs)
+        if table.dimensions and obs.dimensions and lengths[0] != lengths[1]:
+            counts = (
+                n or len(x.labels(k))
+                for n, x, k in zip(lengths, (table, obs), (ours, theirs), strict=True)
+            )
+            raise ValueError(
+                "Dimension {!r} has length {} in the forecasts and {} in the observations, and "
+                "lacks labels in at least one. Give it a coordinate in both, with "
+                "assign_coords.".format(table.title(ours), *counts)
+            )
+        if any(lengths) and not all(lengths):
+            extra = set(obs.labels(theirs)) ^ set(table.labels(ours))
+            if extra and table.from_stan:
+                raise ValueError(
+                    f"CmdStan's output has {lengths[0]} periods, numbered from 1, and the "
+                    f"observations have {listing(obs.labels(theirs), 3)}. Give one row for each "
+                    "period, with its number in a column 'time'."
+                )
+            if not table.from_stan:
+                remarks.warn(
+                    f"{table.title(ours)!r} has no labels on one side, so its positions from 0 are "
+                    "matched with the other side's labels. Give it a coordinate."
+                )
+    if reading.by_row_number and not reading.compared and not table.from_stan:
+        remarks.warn(
+            "No column is known to name the period, so rows are matched by their numbers. If one "
+            "does name it, say which with Layout(time=...). If none does, add one."
+        )
+
+
+def _doubt_the_time(reading: Reading, asked: set[str], remarks: Remarks) -> None:
+    """A lead that was not added compares each forecast with the wrong outcome."""
+    table, clock = reading.forecasts, reading.clock
+    same_outcomes = [
+        name
+        for name in (*reading.by, *reading.unused(table))
+        if name
+        not in (*reading.matched, *reading.compared, *asked, *names.SOURCES, reading.outcomes_by)
+    ]
+    title, observed = table.title(clock.period), reading.observations.title(clock.observed)
+    origin = is_origin(table, clock.period) and clock.period != clock.observed
+    known = clock.period in (*names.PLAIN_TIMES, *names.TARGET_TIMES, UNNAMED)
+    suspects = [
+        name
+        for name in same_outcomes
+        if looks_like_lead(table, name)
+        or (_holds_counts(table, name) and (not known or name in reading.by))
+    ]
+    if not clock.stated and (origin or suspects):
+        lead = repr(table.title(suspects[0])) if suspects else "..."
+        remarks.warn(
+            f"Each forecast is compared with the outcome at its own {title!r}. If that is when it "
+            f"was made, add its lead with Layout(lead={lead}, lead_unit=...). If it is the time of "
+            f"the outcome, say so with Layout(match={{{title!r}: {observed!r}}})."
+        )
+    elif clock.overruled and clock.overruled not in asked:
+        other = table.title(clock.overruled)
+        remarks.warn(
+            f"Each forecast is compared with the outcome at its {title!r}, whatever its {other!r}. "
+            "If that is a lead, add it with Layout(lead=...). If it is the outcome's time, match "
+            f"it in place of {title!r}. If it is neither, use Layout(ignore={other!r})."
+        )
+    elif not clock.stated and clock.later:
+        later = table.title(clock.later)
+        remarks.warn(
+            f"Each forecast is compared with the outcome at its {title!r}, though it also has a "
+            f"later date, {later!r}. If that is the outcome's time, use Layout(match={{{later!r}: "
+            f"{observed!r}}}). If not, use Layout(ignore={later!r})."
+        )
+
+
+def _holds_counts(table: Source, name: str) -> bool:
+    labels = table.raw(name).text
+    return (
+        not looks_measured(table.columns[name])
+        and not is_row_counter(table, name)
+        and all(is_number(label.rstrip("hdw ")) for label in labels)
+        and labels != ["0"]
+    )

@@ -1,0 +1,189 @@
+"""Which columns hold the forecasts' values."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcal._columns import (
+    count_distinct,
+    counts_rows,
+    holds_dates,
+    looks_measured,
+    looks_numeric,
+    natural_order,
+)
+from jaxcal._labels import _names as names
+from jaxcal._labels._layout import Layout
+from jaxcal._labels._missing import without_codes
+from jaxcal._labels._sources import Source
+from jaxcal._support import UNNAMED, first_of, fold, listing
+
+_MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
+
+
+def is_row_counter(table: Source, name: str) -> bool:
+    return name not in (*names.FORECAST_VALUES, *table.dimensions) and counts_rows(
+        table.columns[name], loosely=name in names.ROW_NAMES
+    )
+
+
+def with_blocks(table: Source, sets: dict[str, list[str]], layout: Layout) -> Source:
+    """The table with the columns of each of `sets` turned into a block of numbers."""
+    used = [name for columns in sets.values() for name in columns]
+    numbers = dict(zip(used, table.numbers(used), strict=True))
+    blocks = {title: np.stack([numbers[name] for name in sets[title]], axis=1) for title in sets}
+    blocks = {n: without_codes(x, layout.fill_value) for n, x in (blocks or table.blocks).items()}
+    titles = [table.title(columns[0]) for columns in sets.values()] or list(blocks)
+    return replace(
+        table.without(used),
+        blocks=blocks,
+        measures={n: table.measures.get(t, {}) for n, t in zip(blocks, titles, strict=True)},
+        value_title=listing(titles if len(used) == len(sets) else blocks).replace("'", ""),
+    )
+
+
+def forecast_values(table: Source, observed: Collection[str], own: bool, layout: Layout) -> Source:
+    """`observed` has the names that the observations may hold values of, in the `own` table too."""
+    if table.blocks:
+        return with_blocks(table, {}, layout)
+    if table.from_stan:
+        layout = replace(layout, value=(), member=())
+    members = (
+        () if layout.member_columns and not layout.member else table.member_columns(layout.member)
+    )
+    asked = (*layout.joint, *layout.by, *layout.match, *layout.select, layout.lead, layout.time)
+    labels = {UNNAMED, *members, *map(table.get, filter(None, asked))}
+    free = [name for name in table.columns if name not in labels]
+    if members:
+        columns = _value_columns(table, free, members, observed, own, layout)
+        sets = {table.title(name): [name] for name in columns}
+        if twice := [name for name in columns if name in (*members, table.get(layout.time))]:
+            raise ValueError(
+                f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of "
+                "Layout(time=...), Layout(member=...) and Layout(value=...)."
+            )
+    else:
+        free = [name for name in free if name not in (*names.KEYS, *names.TIMES)]
+        sets = _member_columns(table, free, observed, layout)
+    if len(sets) > 1 and names.VARIABLE in table:
+        raise ValueError(
+            f"There is a column 'variable', and also several columns of values ({listing(sets)}). "
+            "Choose one of these with Layout(value=...)."
+        )
+    title = ", ".join(map(table.title, members)) or f"{len(next(iter(sets.values())))} columns"
+    filled = with_blocks(table, sets, layout)
+    if all(np.isnan(block).all() for block in filled.blocks.values()):
+        used = (table.title(name) for columns in sets.values() for name in columns)
+        raise ValueError(f"The forecasts have no values in {listing(used)}.")
+    return replace(filled, members=members, member_title=title)
+
+
+def _value_columns(
+    table: Source,
+    free: list[str],
+    members: tuple[str, ...],
+    observed: Collection[str],
+    own: bool,
+    layout: Layout,
+) -> list[str]:
+    if layout.value:
+        return list(dict.fromkeys(table.find(given, "value") for given in layout.value))
+    is_long = own or names.VARIABLE in table
+    # A column named like a label is a variable if it is measured, and was observed too.
+    task = [
+        name
+        for name, column in table.columns.items()
+        if name in (*names.KEYS, *names.TIMES)
+        and (is_long or name not in observed or not looks_measured(column))
+    ]
+    numeric = [
+        name
+        for name in free
+        if name not in task
+        and looks_numeric(table.columns[name])
+        and not holds_dates(table.columns[name])
+        and not is_row_counter(table, name)
+        and not (own and (name in names.OUTCOMES or name == table.get(layout.obs_value)))
+    ]
+    shared = [name for name in numeric if fold(name) in observed]
+    task += [n for n in table.columns if n in observed and n not in (*numeric, *members, *task)]
+    task = [name for name in task if name != UNNAMED and not is_row_counter(table, name)]
+    usual = first_of(names.FORECAST_VALUES, free)
+    beside = (looks_measured(table.columns[name]) for name in shared if name != usual)
+    if usual and (is_long or usual not in observed or not any(beside)):
+        usual = table.values_named(names.FORECAST_VALUES, free, "value") or usual
+        if is_long or usual in observed or not _is_label(table, usual, task, members):
+            return [usual]
+    varying = [name for name in numeric if not _is_label(table, name, task, members)]
+    others = [name for name in varying or numeric if name not in names.OBSERVED_VALUES]
+    found = [name for name in varying if name in shared] or ([usual] if usual else shared)
+    if not found and len(others) != 1:
+        raise ValueError(
+            f"The forecasts have {table.listing()}: none is named 'value', and none is a variable "
+            "of the observations. Name the column of values with Layout(value=...)."
+        )
+    return found or others
+
+
+def _is_label(table: Source, name: str, task: list[str], members: tuple[str, ...]) -> bool:
+    """Whether a column of numbers is shared by the members, as a station's number is."""
+    if looks_measured(table.columns[name]):
+        return False
+    label, member = table.raw(name), list(map(table.raw, members))
+    tasks = [label.with_codes(0 * label.codes), *map(table.raw, task)]
+    pairs, triples = count_distinct(*tasks, label), count_distinct(*tasks, label, *member)
+    if name in names.COORDINATES:
+        return 2 * pairs <= triples
+    count = count_distinct(*tasks)
+    with_every_member = triples * count >= pairs * count_distinct(*tasks, *member)
+    return with_every_member and (label.size <= 2 or 2 * pairs >= count * label.size)
+
+
+def _member_columns(
+    table: Source, free: list[str], observed: Collection[str], layout: Layout
+) -> dict[str, list[str]]:
+    """For each variable, its members' columns."""
+    patterns = [_pattern(given) for given in layout.member_columns]
+    if patterns:
+        # A pattern such as "t2.*" also fits the outcome, and the ensemble's mean.
+        words = "".join(map(fold, layout.member_columns))
+        aside = [p for p in (names.LIKE_OUTCOME, names.LIKE_SUMMARY) if not p.search(words)]
+        stems = {fold(given).strip("*._") for given in layout.member_columns if "*" in given}
+        outcomes = {table.get(layout.obs_value), *stems.intersection(observed)}
+        free = [n for n in free if n not in outcomes and not any(p.search(n) for p in aside)]
+    else:
+        stem = "|".join(re.escape(n) for n in sorted(observed, key=len, reverse=True) if n)
+        patterns = [
+            re.compile(rf"{_MEMBER_WORD}?[._]?[0-9]+"),
+            re.compile(rf"(?P<variable>{stem})(?:[._]?{_MEMBER_WORD}[._]?|[._])[0-9]+"),
+        ]
+    sets: dict[str, dict[str, str]] = {}
+    for name in free:
+        if match := next(filter(None, (p.fullmatch(fold(name)) for p in patterns)), None):
+            variable = match.groupdict().get("variable") or ""
+            title = table.title(variable) if variable in table else variable or "value"
+            number = re.findall(r"[0-9]*$", name)[0]
+            member = str(int(number[-18:])) if number else name.replace(variable, "", 1)
+            sets.setdefault(title, {})[name] = member
+    if not sets or (not layout.member_columns and min(map(len, sets.values())) < 2):
+        raise ValueError(
+            f"The forecasts have {table.listing()}, and no members were found among these. Name "
+            "the column that numbers the members with Layout(member=...), or the members' own "
+            "columns with a pattern such as Layout(member_columns='m*'). The forecasts are the "
+            "first file, and must be samples: quantiles will not do."
+        )
+    if len({tuple(sorted(members.values())) for members in sets.values()}) > 1:
+        counts = ", ".join(f"{len(columns)} for {title!r}" for title, columns in sets.items())
+        raise ValueError(
+            f"The variables do not have the same members ({counts}). Leave out the odd columns "
+            "with Layout(ignore=...)."
+        )
+    return {title: [[*m][i] for i in natural_order([*m])] for title, m in sets.items()}
+
+
+def _pattern(given: str) -> re.Pattern[str]:
+    text = re.escape(fold(given).replace("{member}", "*"))
+    text = text.replace(re.escape("{variable}"), "(?P<variable>.+?)", 1)
+    return re.compile(re.sub(r"(\\\*)+", ".*", text))
