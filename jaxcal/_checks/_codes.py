@@ -65,7 +65,7 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
         for ends in (values.min(axis=(0, 2)), values.max(axis=(0, 2))):
             repeated = (values == ends[:, None]).any(axis=2).sum(axis=0) >= 3
             chosen = repeated | np.isin(
-                np.abs(ends).clip(max=1e30).astype(np.float32), _USUAL_CODES
+                np.abs(ends, dtype=float).clip(max=1e30).astype(np.float32), _USUAL_CODES
             )
             candidates += zip(
                 [side] * chosen.sum(), sample.variables[chosen], ends[chosen], strict=True

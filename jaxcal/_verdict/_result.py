@@ -146,7 +146,8 @@ class CalibrationResult:
             f"  {name:<8}{statistic:>10}{pvalue:>10}" for name, statistic, pvalue in self._table()
         ]
         remarks = [
-            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ") for text in self._remarks()
+            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+            for text in self._remarks()
         ]
         return "\n".join([self._heading(), *rows, *remarks])
 

@@ -198,7 +198,10 @@ class GroupedResult:
             for row in rows
         ]
         remarks = (printable(text) for text in self._remarks())
-        paragraphs = (textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ") for text in remarks)
+        paragraphs = (
+            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+            for text in remarks
+        )
         return "\n".join([*paragraphs, *lines])
 
     def _repr_html_(self) -> str:

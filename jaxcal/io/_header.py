@@ -28,17 +28,12 @@ def header_row(rows: Sequence[Sequence[str]]) -> int:
     first_data = next((i for i in occupied if _shape(rows[i]) == usual), len(rows))
     width = _filled(rows[min(first_data, occupied[-1])])
     # A header may be all numbers, and then it looks like the first row of data.
-    # A saved series has no title for its index.
-    above = [
-        i
-        for i in occupied
-        if i < first_data
-        and _filled(rows[i]) + (width == 2 and not rows[i][0].strip()) >= max(2, width / 2)
-    ]
+    above = [i for i in occupied if i < first_data and _filled(rows[i]) >= max(2, width / 2)]
+    if width <= 2 and not above and first_data > occupied[0]:
+        # A saved series has no title for its index, or no index.
+        return max(i for i in occupied if i < first_data)
 
     def likeness(i: int) -> tuple[int, int, int]:
         return sum(fold(cell) in _KNOWN for cell in rows[i]), _filled(rows[i]), -i
 
-    if width == 1 and first_data > occupied[0]:  # A single column, below its title.
-        return max(i for i in occupied if i < first_data)
     return max(above, key=likeness, default=min(first_data, occupied[-1]))

@@ -34,7 +34,7 @@ def read_text(path: Path, encoding: str | None, separator: str | None) -> Any:
     data = _as_utf8(_contents(path), path, encoding)
     # CmdStan also writes comments between its rows.
     if from_stan := bool(_STAN.search(data[:20_000])):
-        data = re.sub(rb"(?m)^#.*\n?", b"", data)
+        data = re.sub(rb"(?m)^#( .*)?\r?(\n|\Z)", b"", data)
     if declared := re.match(rb'"?sep=(.)"?[ \t,;]*(\r\n|\r|\n)', data, re.IGNORECASE):
         separator = separator or declared[1].decode("latin-1")
         data = b"\n" + data[declared.end() :]

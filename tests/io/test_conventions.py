@@ -155,6 +155,8 @@ def test_cmdstan_chains(tmp_path):
     aligned = align(io.read(tmp_path / "y.csv"), io.read(tmp_path / "fit"))
     np.testing.assert_array_equal(aligned.forecast[..., 0], MEMBERS)
     np.testing.assert_array_equal(aligned.obs[:, 0], OBS)
+    with pytest.raises(ValueError, match="rows may be draws"):
+        align(pd.DataFrame({"time": range(1, 31), "y_rep": OBS}), draws)
     for times in (range(30), range(1, 50)):
         with pytest.raises(ValueError, match="numbered from 1"):
             align(pd.DataFrame({"time": times, "y": 0.5}), io.read(tmp_path / "fit"))

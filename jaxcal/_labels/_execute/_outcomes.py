@@ -11,7 +11,7 @@ from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import partners
-from jaxcal._support import listing
+from jaxcal._support import UNNAMED, listing
 
 _TIME, _VERSION = "(time)", "(version)"
 
@@ -117,7 +117,9 @@ def _locate_times(wanted: Key, present: Key, how: str, remarks: Remarks) -> np.n
             return by_month
     if (found < 0).all():
         remedy = "Check that the files belong together, or name the columns with Layout(match=...)."
-        if "M" in kinds and kinds & {"i", "f"}:
+        if how == UNNAMED:
+            remedy = "Name the column that holds the period with Layout(time=...)."
+        elif "M" in kinds and kinds & {"i", "f"}:
             remedy = "If the numbers are a spreadsheet's dates, use Layout(dates='serial')."
         elif " + " in how and "floor(" not in how:
             remedy = "If a lead of 0.5 days means the first day, use Layout(floor_lead=True)."

@@ -108,6 +108,13 @@ def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
                     f"{table.title(ours)!r} has no labels on one side, so its positions from 0 are "
                     "matched with the other side's labels. Give it a coordinate."
                 )
+    columns = {x.shape[1] for x in table.blocks.values()}
+    if reading.by_row_number and len(obs) != len(table) and columns == {len(obs)}:
+        raise ValueError(
+            f"The forecasts have no times, and a column for each of the {len(obs)} outcomes. Their "
+            "rows may be draws, as in CmdStan's output. Transpose the table, and add a column "
+            "'time'."
+        )
     if reading.by_row_number and not reading.compared and not table.from_stan:
         remarks.warn(
             "No column is known to name the period, so rows are matched by their numbers. If one "
