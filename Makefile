@@ -4,10 +4,14 @@ DEMO := .venv-demo
 TEST := .venv-test
 DEV := .venv-dev
 FLOOR := .venv-floor
+NEWEST := .venv-newest
+GPU := .venv-gpu
+# The newest JAX needs a newer Python than jaxcal does.
+NEWEST_PYTHON ?= $(shell .ci/newest-python)
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series stats runtime checks verdict)
 
-.PHONY: demo test test-long lint notebooks test-floor clean
+.PHONY: demo test test-long lint notebooks test-floor test-newest test-gpu clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/jaxcal demo
@@ -33,6 +37,15 @@ notebooks: $(DEV)/ready
 test-floor: $(FLOOR)/ready
 	$(FLOOR)/bin/python $(PYTEST) -m "" $(CORE_TESTS)
 
+# The same on the newest Python and JAX, where a deprecation is an error.
+test-newest: $(NEWEST)/ready
+	$(NEWEST)/bin/python $(PYTEST) -m "" -W error::DeprecationWarning $(CORE_TESTS) \
+		tests/labels/test_xarray.py tests/io/test_conventions.py
+
+# Counts of kernel launches from XLA's GPU compiler, on Linux. No GPU is needed.
+test-gpu: $(GPU)/ready
+	$(GPU)/bin/python $(PYTEST) -m gpu tests/gpu
+
 clean:
 	rm -rf .venv-*
 
@@ -40,6 +53,10 @@ $(DEMO)/ready: PACKAGES := -e .
 $(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz dask distrax numpyro optax pint
 $(DEV)/ready: PACKAGES := -e ".[dev]"
 $(FLOOR)/ready: PACKAGES := -e ".[test]" jax==0.7.0 jaxlib==0.7.0
+$(NEWEST)/ready: PACKAGES := -e ".[io,test]" arviz
+$(NEWEST)/ready: override PYTHON = $(NEWEST_PYTHON)
+$(GPU)/ready: PACKAGES := -e ".[test]" $(addsuffix ==0.10.2,jax jax-cuda12-plugin jax-cuda12-pjrt) \
+	nvidia-cuda-nvcc-cu12 nvidia-cuda-runtime-cu12
 
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)

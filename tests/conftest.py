@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jaxcal import kernels
 from jaxcal._arrays import precision
+from jaxcal._runtime import _devices
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 jax.config.update("jax_platforms", os.environ.setdefault("JAX_PLATFORMS", "cpu"))
@@ -55,3 +57,11 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     active.clear()
+
+
+@pytest.fixture
+def accelerator(monkeypatch):
+    """Every device counts as an accelerator, so that those paths run on the CPU."""
+    monkeypatch.setattr(_devices, "_HOST_PLATFORMS", set())
+    with kernels.assuming(kernels.Conditions(on_cpu=False)):
+        yield

@@ -3,6 +3,7 @@
 from jaxcal._arrays._conversion import (
     as_floats,
     centred_if_narrowed,
+    has_float64,
     in_float64,
     median_member,
     members_outgrow_float32,

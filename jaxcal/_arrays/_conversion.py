@@ -19,6 +19,10 @@ def widest_float() -> Any:
     return jax.dtypes.canonicalize_dtype(np.float64)
 
 
+def has_float64(device: Any) -> bool:
+    return device.platform in ("cpu", "gpu", "cuda", "rocm")
+
+
 def precision(dtype: Any) -> AbstractContextManager[Any]:
     """A context in which JAX's widest floating type is `dtype`, in this thread only."""
     # The switch left `jax.experimental` in JAX 0.8.
@@ -39,9 +43,7 @@ def outgrows_float32(values: Any, spread: Any) -> bool:
 
 def in_float64(compute: Callable[[], Any]) -> Any:
     """Run `compute` on known values at once in float64, and round its results to float32."""
-    hosts = [x for x in jax.local_devices() if x.platform != "tpu"] or jax.local_devices(
-        backend="cpu"
-    )
+    hosts = list(filter(has_float64, jax.local_devices())) or jax.local_devices(backend="cpu")
     with jax.ensure_compile_time_eval(), precision(np.float64), jax.default_device(hosts[0]):
         results = jax.tree.map(np.asarray, compute())
     return jax.tree.map(lambda x: jnp.asarray(x.astype(np.float32)), results)

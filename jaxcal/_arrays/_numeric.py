@@ -100,5 +100,5 @@ def numeric_like(model: Any, x: ArrayLike, name: str, member_axis: Any = -2) -> 
     axes: list[int | None] = list(range(len(getattr(model, "shape", ()))))
     if isinstance(member_axis, int):
         axes.insert(member_axis % (len(axes) + 1), None)
-    warn_caller(unlike_measures(model, x), 3)
+    warn_caller(unlike_measures(model, x))
     return numeric(in_order_of(model, x, axes), name)

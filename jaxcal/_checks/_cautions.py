@@ -56,7 +56,7 @@ def cautions(problem: Problem, method: Method, tied: np.ndarray) -> Iterator[str
             f"With only {problem.periods} periods the p-values are rough: both tests rest on "
             "large-sample approximations. Use about 50 periods or more."
         )
-    if method.estimator in ("split", "single"):
+    if method.is_papers:
         yield from _paper_estimator(problem, method, tied)
     else:
         yield from _mostly_tied(problem, tied)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxcal._arrays import is_traced, members_last_but_one, numeric
 from jaxcal._checks._problem import Problem, not_finite, period_name, variable_name
 from jaxcal._labels import Aligned, Layout, is_labelled, to_arrays, unlike_measures, without_codes
-from jaxcal._runtime import Programs
+from jaxcal._runtime import Programs, left_in_place
 from jaxcal.distributions import Custom, Distribution, check_fit, check_labels, unpack
 from jaxcal.stats import MIN_PERIODS
 
@@ -169,7 +169,9 @@ def check_inputs(
         )
     obs = without_codes(np.asarray(numeric(obs, "obs")), layout.fill_value)
     if members is not None:
-        members = without_codes(np.asarray(numeric(members, "forecast")), layout.fill_value)
+        members = left_in_place(numeric(members, "forecast"))
+        if layout.fill_value:
+            members = without_codes(np.asarray(members), layout.fill_value)
     univariate = obs.ndim == 1
     obs = _observations(obs, members)
     _check_periods(len(obs))

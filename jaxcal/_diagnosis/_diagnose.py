@@ -9,6 +9,7 @@ from jaxcal._diagnosis._contrasts import Contrasts, Correction, measure
 from jaxcal._diagnosis._result import Diagnosis
 from jaxcal._diagnosis._wording import Writer
 from jaxcal._labels import Layout
+from jaxcal._runtime import off_mesh
 from jaxcal._support import progress_bar, warn_caller
 from jaxcal.reductions import resolve
 from jaxcal.series import Method, check_sampling
@@ -18,6 +19,7 @@ _MIN_PERIODS = 10
 _FEW_PERIODS = 30
 
 
+@off_mesh()
 def diagnose(
     obs: Any,
     forecast: Any,

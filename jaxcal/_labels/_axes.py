@@ -61,7 +61,7 @@ def _order(
             )
             if not key and strict and (name or place.keys() & set(wanted)):
                 raise ValueError(f"{text} {_REMEDY}")
-            warn_caller([f"{CHECK_INPUT} {text} They are matched by position. {_REMEDY}"], 4)
+            warn_caller([f"{CHECK_INPUT} {text} They are matched by position. {_REMEDY}"])
     if len(set(orders)) > 1:
         raise ValueError(f"The coordinates along {name} contradict each other. {_REMEDY}")
     return list(orders[0]) if orders and list(orders[0]) != sorted(orders[0]) else None

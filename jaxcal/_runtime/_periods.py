@@ -6,21 +6,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import rounded_alike, widest_float
-from jaxcal._runtime._devices import devices_for
+from jaxcal._runtime._devices import able_to, chosen_devices, is_accelerator
 from jaxcal._runtime._programs import Programs, Target
+from jaxcal._runtime._shards import device_of, left_in_place, take
 from jaxcal.distributions import Custom, Density, Distribution, Foreign
+from jaxcal.kernels import Conditions
 from jaxcal.series import members_of
 
 _VALUES_IN_BLOCK = 2**20
-
-
-def take(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`array[rows]` for ascending rows: a view where possible, so a memory map stays on disk."""
-    run = rows[-1] - rows[0] == len(rows) - 1 and bool(np.all(np.diff(rows) == 1))
-    return array[rows[0] : rows[-1] + 1] if run else array[rows]
 
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:
@@ -46,7 +43,7 @@ class Periods:
     """`all_obs` and the forecast keep every period given; `rows` lists those to be tested."""
 
     all_obs: np.ndarray
-    ensemble: np.ndarray | None  # (T, J, d), or (J, d) for all periods
+    ensemble: Any  # (T, J, d), perhaps on devices; or (J, d) for all periods; or None
     density: Density | None
     key: Any
     draws: int
@@ -54,6 +51,7 @@ class Periods:
     counts: np.ndarray | None = None  # members present in each of `rows`, if some are missing
     programs: Programs
     users_float: Any = field(default_factory=widest_float)  # as the calling thread has it
+    devices: list[Any] = field(default_factory=chosen_devices)  # likewise
 
     @property
     def periods(self) -> int:
@@ -70,43 +68,78 @@ class Periods:
     def variables(self) -> int:
         return self.all_obs.shape[1]
 
+    @property
+    def is_float32(self) -> bool:
+        """Whether the forecast is given in no more precision than that."""
+        leaves = jax.tree.leaves(self.density) if isinstance(self.density, Distribution) else []
+        leaves = [x for x in leaves if jnp.issubdtype(x.dtype, jnp.floating)]
+        leaves += [] if self.ensemble is None else [self.ensemble]
+        if not leaves:
+            return self.users_float == np.float32
+        return all(jnp.issubdtype(x.dtype, jnp.floating) and x.itemsize <= 4 for x in leaves)
+
+    @property
+    def workers(self) -> list[Any]:
+        """The devices that hold the ensemble, or else those that the user chose."""
+        if isinstance(self.ensemble, jax.Array):
+            return sorted(self.ensemble.devices(), key=lambda device: device.id)
+        return self.devices
+
+    def device_for(self, rows: np.ndarray, devices: list[Any], turn: int) -> Any:
+        """The one of `devices` that holds these rows, or else the one whose turn it is."""
+        holder = isinstance(self.ensemble, jax.Array) and device_of(self.ensemble, rows[0])
+        return holder if holder in devices else devices[turn % len(devices)]
+
+    def members_for(self, rows: np.ndarray, device: Any) -> Any:
+        """The ensembles (n, J, d) of these rows, unchecked. Draws are made on `device`.
+
+        They are on the host, unless they and `device` are both on accelerators.
+        """
+        if self.ensemble is None:
+            members = self._simulated(rows, device)
+        elif self.ensemble.ndim == 2:
+            members = np.broadcast_to(self.ensemble, (len(rows), *self.ensemble.shape))
+        else:
+            members = take(self.ensemble, rows)
+        return left_in_place(members) if is_accelerator(device) else np.asarray(members)
+
     def members_at(self, rows: np.ndarray) -> np.ndarray:
-        """The ensembles (n, J, d) of these rows, simulated if need be. Values are unchecked."""
-        if self.ensemble is not None:
-            if self.ensemble.ndim == 2:
-                return np.broadcast_to(self.ensemble, (len(rows), *self.ensemble.shape))
-            return take(self.ensemble, rows)
-        return self._simulated(rows)
+        """The same on the host."""
+        return np.asarray(self.members_for(rows, self.workers[0]))
 
     def drawn_at(self, rows: np.ndarray) -> np.ndarray:
         """Draws for any number of rows, by one compiled program."""
-        parts = [self._simulated(padded(rows[k : k + 64], 64)) for k in range(0, len(rows), 64)]
+        parts = [self.members_at(padded(rows[k : k + 64], 64)) for k in range(0, len(rows), 64)]
         return np.concatenate(parts)[: len(rows)]
 
     def part_of_members(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
         """The first `count` members of these rows and variables, with nothing else read."""
-        assert self.ensemble is not None
+        if isinstance(self.ensemble, jax.Array):
+            parts = (take(self.ensemble, rows[[k]])[0, :count] for k in range(len(rows)))
+            return np.stack([np.asarray(jnp.take(x, variables, 1)) for x in parts])
         if self.ensemble.ndim == 2:
             return np.repeat(self.ensemble[None, :count, variables], len(rows), axis=0)
         if len(variables) == self.variables:
             return self.ensemble[rows, :count]
         return self.ensemble[rows[:, None], :count, variables].swapaxes(1, 2)
 
-    def _simulated(self, rows: np.ndarray) -> np.ndarray:
+    def _simulated(self, rows: np.ndarray, device: Any) -> Any:
         if isinstance(self.density, Foreign):
             return take(self._foreign_draws, rows)
         assert self.density is not None
+        dtype: Any = np.float32 if is_accelerator(device) and self.is_float32 else np.float64
         # A user's sampler was written for the precision that the user works in.
-        dtype = self.users_float if isinstance(self.density, Custom) else np.float64
+        dtype = self.users_float if isinstance(self.density, Custom) else dtype
         obs = np.zeros((len(rows), self.variables), dtype)
         arguments = obs, density_at(self.density, rows, dtype), self.key, rows.astype(np.int32)
-        target = Target(devices_for(dtype)[0], dtype)
+        device = able_to(dtype, [device])[0]
+        target = Target(device, dtype, Conditions(not is_accelerator(device)))
         return self.programs.call(_simulate, self.draws, arguments, target)
 
     @functools.cached_property
-    def _foreign_draws(self) -> np.ndarray:
+    def _foreign_draws(self) -> Any:
         assert isinstance(self.density, Foreign)
-        return np.asarray(self.density.draw(self.key, self.draws, self.all_obs.shape[:1]))
+        return left_in_place(self.density.draw(self.key, self.draws, self.all_obs.shape[:1]))
 
     def check_members(self, members: np.ndarray, rows: np.ndarray) -> None:
         """Refuse the first value in these ensembles that is neither finite nor omitted."""
@@ -115,8 +148,9 @@ class Periods:
     def complete_members(self) -> np.ndarray:
         """For each of `rows`, how many members have no NaN."""
         size = max(_VALUES_IN_BLOCK // (self.members * self.variables), 1)
-        parts = (self.members_at(self.rows[k : k + size]) for k in range(0, self.periods, size))
-        return np.concatenate([(~np.isnan(part).any(axis=2)).sum(axis=1) for part in parts])
+        blocks = (self.rows[k : k + size] for k in range(0, self.periods, size))
+        parts = (self.members_for(rows, self.workers[0]) for rows in blocks)
+        return np.concatenate([(x == x).all(axis=2).sum(axis=1) for x in parts])
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Checked float64 observations (n, d) and members (n, J, d); omitted members are NaN."""

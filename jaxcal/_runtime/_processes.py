@@ -5,6 +5,8 @@ so even the rounding of a replication does not depend on their number.
 """
 
 import functools
+import os
+import socket
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,14 +16,15 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxcal._runtime._devices import devices_for
+from jaxcal._runtime._devices import able_to, chosen_devices
 
 _AXIS = "replications"
 _SPLIT, _SHARED = PartitionSpec(_AXIS), PartitionSpec()
 
 
 def mesh_for(dtype: Any) -> Mesh:
-    return Mesh(np.array(devices_for(dtype, everywhere=True)), (_AXIS,))
+    devices = able_to(dtype, chosen_devices(everywhere=True), everywhere=True)
+    return Mesh(np.array(devices), (_AXIS,))
 
 
 def replication_indices(mesh: Mesh, start: int, batch_size: int) -> Array:
@@ -57,6 +60,22 @@ def join(coordinator: str, count: int, index: int) -> None:
         process_id=index,
         cluster_detection_method="deactivate",
     )
+    _share_gpus(count, index)
+
+
+def _share_gpus(count: int, index: int) -> None:
+    """Processes that see the same GPUs take one each. Otherwise each would fill them all."""
+    # A collective would start the devices, so this asks the coordinator, which has no public API.
+    from jax._src.distributed import global_state
+
+    client: Any = global_state.client
+    limits = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS")
+    view = repr([socket.gethostname(), *map(os.environ.get, limits)])
+    client.key_value_set(f"jaxcal/view/{index}", view)
+    views = [client.blocking_key_value_get(f"jaxcal/view/{k}", 300_000) for k in range(count)]
+    if views.count(view) > 1 and "JAX_LOCAL_DEVICE_IDS" not in os.environ:
+        for option in ("jax_cuda_visible_devices", "jax_rocm_visible_devices"):
+            jax.config.update(option, str(views[:index].count(view)))
 
 
 def is_first_process() -> bool:

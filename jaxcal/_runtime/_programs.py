@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
 from jaxcal._arrays import constants_digest, precision
 from jaxcal.kernels import Conditions, assuming
@@ -26,6 +25,12 @@ _compiling = threading.Lock()
 # it. With one on every thread of the pool, none is left to do the work and the process hangs.
 _using_lapack = threading.Lock()
 _BATCHED_LAPACK = re.compile(r"@lapack_.*tensor<\d+x\d+x\d+x")
+
+
+# The class is deprecated in favour of the function since JAX 0.11.
+_on_one_device = getattr(jax.sharding, "make_single_device_sharding", None) or (
+    jax.sharding.SingleDeviceSharding
+)
 
 
 class Target(NamedTuple):
@@ -64,7 +69,7 @@ def _compile(source: _Lowered, device: Any, own_core: bool) -> _Program:
 def _trace(function: Callable[..., Any], static: Any, signature: Any, target: Target) -> _Program:
     device, dtype, conditions = target
     tree, leaves = signature
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = _on_one_device(device)
 
     def program(*arrays: Any) -> Any:
         return function(static, *jax.tree.unflatten(tree, arrays))
@@ -97,8 +102,8 @@ class Programs:
     def __init__(self, has_user_code: bool) -> None:
         self._trace = functools.cache(_trace) if has_user_code else _trace_once
 
-    def call(self, function: Any, static: Hashable, arguments: Any, target: Target) -> np.ndarray:
-        """`function(static, *arguments)`, compiled for `target`."""
+    def call(self, function: Any, static: Hashable, arguments: Any, target: Target) -> Any:
+        """`function(static, *arguments)`, compiled for `target`. The results stay there."""
         device, dtype, _ = target
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, tuple((x.shape, x.dtype) for x in leaves)
@@ -106,4 +111,4 @@ class Programs:
             program = self._trace(function, static, signature, target)
         with program.turn, precision(dtype):
             leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
-            return np.asarray(program.run(*leaves))
+            return jax.block_until_ready(program.run(*leaves))

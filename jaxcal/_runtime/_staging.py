@@ -4,6 +4,7 @@ import math
 import threading
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import median_member
@@ -12,6 +13,16 @@ from jaxcal._arrays import median_member
 _ALIGNMENT = 64
 # NumPy is slow on a shorter last axis than this, so such variables go one at a time.
 _SHORT_AXIS = 8
+
+
+def cast_on_device(how: tuple[Any, bool], obs: Any, members: Any) -> tuple[Any, Any]:
+    """`Staging.staged` for members that are on a device."""
+    dtype, centred = how
+    if centred:
+        three = members[:, np.array([0, members.shape[1] // 2, -1])].astype(float)
+        centre = jnp.median(three, axis=1)
+        obs, members = obs - centre, members - centre[:, None]
+    return obs.astype(dtype), members.astype(dtype)
 
 
 class Staging(threading.local):
@@ -31,11 +42,11 @@ class Staging(threading.local):
         np.copyto(staged, members, casting="unsafe")
         return staged
 
-    def staged(self, obs: np.ndarray, members: Any, dtype: Any) -> tuple[np.ndarray, Any]:
-        """Copies in `dtype`, centred first where the cast would lose the spread of 1e9 ± 1."""
+    def staged(self, obs: np.ndarray, members: Any, dtype: Any, centred: bool) -> tuple[Any, Any]:
+        """Copies in `dtype`. If `centred`, a cast does not lose the spread of 1e9 ± 1."""
         if members is None:
             return obs.astype(dtype), None
-        if dtype == np.float64 or obs.dtype == members.dtype == dtype:
+        if not centred:
             return obs.astype(dtype), self._copy(members, dtype)
         centre = median_member(members)
         staged = self._buffer(members.shape, np.float32)

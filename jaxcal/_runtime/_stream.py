@@ -6,26 +6,27 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import rounded_alike
-from jaxcal._runtime._devices import cores, devices_for
-from jaxcal._runtime._periods import Periods, density_at, padded, take
+from jaxcal._arrays import has_float64, precision, rounded_alike
+from jaxcal._runtime._devices import able_to, cores, is_accelerator, on_cpu
+from jaxcal._runtime._periods import Periods, density_at, padded
 from jaxcal._runtime._programs import Target
-from jaxcal._runtime._staging import Staging
+from jaxcal._runtime._shards import take
+from jaxcal._runtime._staging import Staging, cast_on_device
 from jaxcal._support import progress_bar
 from jaxcal.kernels import Conditions
-from jaxcal.reductions import ENERGY, KERNEL, reference_and_draws
+from jaxcal.reductions import ENERGY, KERNEL
 from jaxcal.series import CalibrationSeries, Method, Task, series_of_periods
 
 # Smaller float64 ensembles cost too little for a cast to pay.
 _CAST_FROM_MEMBERS = 256
 # A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
 _UNDECIDED_SHARE = 0.002
-# Values and pairwise operations in a block: enough to hide the cost of a call.
-_BLOCK_LIMITS = {"cpu": (2**19, 2**27), "accelerator": (2**22, 2**31)}
-_MAX_BLOCK = 1024
+# Values, pairwise operations and periods in a block: enough to hide the cost of a call.
+_CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**33, 2**12)
 _TIED = len(CalibrationSeries._fields)
 
 
@@ -34,25 +35,35 @@ def _block_series(method: Method, obs: Any, members: Any, density: Any) -> Any:
     return jnp.stack([*series, tied])
 
 
-def _block_size(task: Task, count: int, platform: str, shared: bool) -> int:
+def _block_size(task: Task, count: int, accelerated: bool, shared: bool) -> int:
     """Periods in a block. It ignores the number of periods, so a new T compiles nothing."""
-    values, operations = _BLOCK_LIMITS["cpu" if platform == "cpu" else "accelerator"]
+    values, operations, periods = _ACCELERATOR_BLOCK if accelerated else _CPU_BLOCK
     size = max(count, 1) * task.obs.shape[1]
     pairwise = task.method.reduction.needs_reference and not shared and task.obs.shape[1] > 1
-    work = size * (count if pairwise else 1)
+    work = size * (task.method.reference_members(count) if pairwise else 1)
     if task.density is not None:
         parameters = sum(math.prod(x.shape[1:]) for x in task.density._by_period()[0])
         work = max(work, count * parameters)
         size += parameters
     # A shared ensemble's own distances are computed once a block.
-    limit = min((16 if shared else 1) * values // size, operations // work, _MAX_BLOCK)
+    limit = min((16 if shared else 1) * values // size, operations // work, periods)
     return 2 ** int(math.log2(max(limit, 1)))
 
 
-def _first_precision(source: Periods, count: int) -> Any:
+def _measures_distances(method: Method) -> bool:
+    return method.reduction in (ENERGY, KERNEL) and not method.ragged
+
+
+def _first_precision(source: Periods, method: Method, count: int) -> Any:
+    # Colab's GPUs do float64 at a thirty-second of the speed, or less.
+    accelerated = is_accelerator(source.workers[0])
+    if accelerated and source.is_float32:
+        return np.float32
+    if not _measures_distances(method):
+        return np.float64
     if source.ensemble is not None and source.ensemble.dtype == np.float32:
         return np.float32
-    return source.users_float if count >= _CAST_FROM_MEMBERS else np.float64
+    return source.users_float if accelerated or count >= _CAST_FROM_MEMBERS else np.float64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +74,7 @@ class _Pass:
     task: Task
     count: int
     dtype: Any
+    devices: list[Any]
     rechecked: bool  # a second pass will follow, for the periods left in doubt
     staging: Staging = dataclasses.field(default_factory=Staging)
 
@@ -70,47 +82,60 @@ class _Pass:
     def shared(self) -> bool:
         return self.task.members is not None and self.task.members.ndim == 2
 
-    def _members(self, rows: np.ndarray) -> Any:
+    def _members(self, rows: np.ndarray, device: Any) -> Any:
         if self.task.method.estimator == "exact":
             return None
         if self.shared:
             return self.task.members
-        # The task's members are the forecast's own, or scores that stand in for them.
+        # The task's members are the forecast's own, or draws or scores that stand in for them.
         own = self.task.members is self.source.ensemble
-        members = self.source.members_at(rows) if own else take(self.task.members, rows)
+        members = self.source.members_for(rows, device) if own else take(self.task.members, rows)
+        members = members if is_accelerator(device) else np.asarray(members)
         if members.shape[1] == self.count:
             return members
-        present = ~np.isnan(members if own else self.source.members_at(rows)).any(axis=2)
-        return members[present].reshape(len(rows), self.count, -1)
+        given = members if own else self.source.members_for(rows, device)
+        return members[(given == given).all(axis=2)].reshape(len(rows), self.count, -1)
 
-    def _in_doubt(self, obs: np.ndarray, members: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def _in_doubt(self, obs: np.ndarray, members: Any, values: np.ndarray) -> np.ndarray:
         """Periods whose scores near underflow, or in float32 tie between many unequal points."""
         series, tied = CalibrationSeries(*values[:_TIED]), values[_TIED]
-        tiny = np.maximum(series.realized, series.expected) < np.finfo(tied.dtype).tiny ** 0.35
-        limit = _UNDECIDED_SHARE * self.count
+        size = np.maximum(np.abs(series.realized), np.abs(series.expected))
+        tiny, limit = size < np.finfo(tied.dtype).tiny ** 0.35, _UNDECIDED_SHARE * self.count
         doubtful = tiny if self.dtype == np.float64 else tiny | (tied > limit)
         if doubtful.any():
-            compared = members if self.shared else members[doubtful]
-            draws = reference_and_draws(self.count, self.task.method.estimator)[1]
-            equal = (compared[..., draws, :] == obs[doubtful, None]).all(axis=2)
-            unsure = tiny[doubtful] | (tied[doubtful] - equal.sum(axis=1) > limit)
-            doubtful[doubtful] = unsure & ~equal.all(axis=1)
+            compared = members if self.shared else members[np.flatnonzero(doubtful)]
+            draws = self.task.method.draws_among(compared)
+            equal = np.asarray((draws == obs[doubtful, None]).all(axis=2).sum(axis=1))
+            unsure = tiny[doubtful] | (tied[doubtful] - equal > limit)
+            doubtful[doubtful] = unsure & (equal < draws.shape[-2])
         return doubtful
 
+    def _cast(self, obs: np.ndarray, members: Any, device: Any) -> tuple[Any, Any]:
+        ready = members is None or obs.dtype == members.dtype == self.dtype
+        centred = not ready and self.dtype == np.float32 and _measures_distances(self.task.method)
+        if not isinstance(members, jax.Array):
+            return self.staging.staged(obs, members, self.dtype, centred)
+        if ready:
+            return obs, members
+        wide = np.float64 if members.dtype.itemsize == 8 else self.dtype
+        arguments = obs.astype(wide), members
+        how = self.dtype, centred
+        return self.source.programs.call(cast_on_device, how, arguments, Target(device, wide))
+
     def _block(self, rows: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray]:
-        obs, members = take(self.task.obs, rows), self._members(rows)
+        obs, members = take(self.task.obs, rows), self._members(rows, target.device)
         method = dataclasses.replace(self.task.method, draws=0)
         if members is not None:
             obs, members = rounded_alike(obs, members)
         density = self.task.density if method.reduction.needs_density else None
-        density = density and density_at(density, rows, np.float64)
-        arguments = *self.staging.staged(obs, members, self.dtype), density
-        values = self.source.programs.call(_block_series, method, arguments, target)
+        density = density and density_at(density, rows, self.dtype)
+        arguments = *self._cast(obs, members, target.device), density
+        values = np.asarray(self.source.programs.call(_block_series, method, arguments, target))
         doubtful = ~np.isfinite(values).all(axis=0)
         if members is not None and doubtful.any():
             # Whatever is not finite in the members shows here, so sound ones need no scan.
             self.source.check_members(self.source.members_at(rows), rows)
-        if self.rechecked:
+        if self.rechecked and members is not None and not method.reduction.counts_points:
             doubtful |= self._in_doubt(obs, members, values)
         return values, doubtful
 
@@ -118,19 +143,21 @@ class _Pass:
         self, periods: np.ndarray, out: np.ndarray, advance: Callable[[int], Any]
     ) -> np.ndarray:
         """Fill in `out[:, periods]`, and return the periods whose values are in doubt."""
-        devices = devices_for(self.dtype)
-        platform = devices[0].platform
-        size = _block_size(self.task, self.count, platform, self.shared)
+        devices, accelerated = self.devices, is_accelerator(self.devices[0])
+        size = _block_size(self.task, self.count, accelerated, self.shared)
         blocks = [periods[start : start + size] for start in range(0, len(periods), size)]
-        units = max(cores(), len(devices)) if platform == "cpu" else len(devices)
+        units = len(devices) if accelerated else max(cores(), len(devices))
         own_core = size > 1 or 2 * len(blocks) > units
-        conditions = Conditions(own_core, self.rechecked and self.task.method.reduction == ENERGY)
+        conditions = Conditions(
+            not accelerated, own_core, self.rechecked and self.task.method.reduction == ENERGY
+        )
 
         def work(number: int) -> np.ndarray:
             block = blocks[number]
             rows = padded(self.source.rows[block], size)
-            target = Target(devices[number % len(devices)], self.dtype, conditions)
-            values, doubtful = self._block(rows, target)
+            target = Target(self.source.device_for(rows, devices, number), self.dtype, conditions)
+            with precision(np.float64 if has_float64(target.device) else np.float32):
+                values, doubtful = self._block(rows, target)
             out[:, block] = values[:, : len(block)]
             return block[doubtful[: len(block)]]
 
@@ -161,12 +188,14 @@ def stream_series(source: Periods, task: Task, progress: bool) -> tuple[Calibrat
     with progress_bar(source.periods, "periods", show=progress) as bar:
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
             periods = np.flatnonzero(sizes == size)
-            rechecked = method.reduction in (ENERGY, KERNEL) and not task.method.ragged
-            dtype = _first_precision(source, size) if rechecked else np.float64
-            doubtful = _Pass(source, task, size, dtype, rechecked).run(periods, out, bar.update)
+            dtype = _first_precision(source, task.method, size)
+            rechecked = dtype == np.float32 or _measures_distances(task.method)
+            first = _Pass(source, task, size, dtype, able_to(dtype, source.workers), rechecked)
+            doubtful = first.run(periods, out, bar.update)
             if rechecked and len(doubtful):
                 bar.total += len(doubtful)
-                _Pass(source, task, size, np.float64, False).run(doubtful, out, bar.update)
+                second = _Pass(source, task, size, np.float64, on_cpu(source.workers), False)
+                second.run(doubtful, out, bar.update)
     series = CalibrationSeries(*out[:_TIED])
     if method.estimator == "exact":
         return series, out[_TIED]

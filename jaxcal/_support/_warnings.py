@@ -1,5 +1,6 @@
 """The package's warnings."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -11,10 +12,13 @@ class CalibrationWarning(UserWarning):
     """A result was computed, but there is a stated reason to distrust it."""
 
 
-def warn_caller(messages: Iterable[str], depth: int = 1) -> None:
-    """Issue each message where the public function, `depth` calls up from here, was called."""
+def warn_caller(messages: Iterable[str]) -> None:
+    """Issue each message at the line that called into jaxcal."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxcal", "contextlib"):
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, CalibrationWarning, stacklevel=depth + 2)
+        warnings.warn(message, CalibrationWarning, stacklevel=level)
 
 
 def with_remarks(

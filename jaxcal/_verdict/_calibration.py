@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 
 from jaxcal._checks import Problem, cautions, check_inputs, slips, without_periods
 from jaxcal._labels import Layout
-from jaxcal._runtime import Programs, stream_series
+from jaxcal._runtime import Programs, is_accelerator, left_in_place, off_mesh, stream_series
 from jaxcal._support import warn_caller
 from jaxcal._verdict._result import PASSED, CalibrationResult, verdict_of
 from jaxcal.series import CalibrationSeries, Method, fewest_members, make_task
 from jaxcal.stats import Hac, MeanResult, check_level, gbt_test, hac_t_test
+
+_LONG_WORK = 2e12
 
 
 def _check_series(problem: Problem, method: Method, series: CalibrationSeries, tied: Any) -> None:
@@ -70,6 +73,22 @@ def _entropy_test(
     return MeanResult(math.copysign(size, mean), pvalue, mean, abs(mean) / size, 0), []
 
 
+def _quicker_way(problem: Problem, method: Method) -> tuple[str, ...]:
+    """The note for a pooled test that will take about a minute or more."""
+    pairwise = dataclasses.replace(method, estimator="linear").estimator_for(problem.members)
+    shared = problem.ensemble is not None and problem.ensemble.ndim == 2
+    sorts = problem.variables == 1 and method.reduction.name != "kernel"
+    work = problem.periods * problem.members**2 * (problem.variables + 5)
+    long = work > _LONG_WORK * (30 if is_accelerator(problem.workers[0]) else 1)
+    if method.estimator != "pooled" or pairwise != "linear" or shared or sorts or not long:
+        return ()
+    return (
+        f'Comparing all pairs of {problem.members} members is slow. estimator="linear" is exact '
+        "too, has almost the same power, and takes a fraction of the time.",
+    )
+
+
+@off_mesh()
 def calibration_test(
     obs: Any,
     forecast: Any,
@@ -149,7 +168,7 @@ def calibration_test(
     if not isinstance(reduction, str):
         problem = dataclasses.replace(problem, programs=Programs(has_user_code=True))
     if task.members is not problem.ensemble:
-        task = task._replace(obs=np.asarray(task.obs), members=np.asarray(task.members))
+        task = task._replace(obs=np.asarray(task.obs), members=left_in_place(task.members))
     task = task._replace(density=jax.tree.map(np.asarray, task.density))
     if problem.counts is not None:
         needed = fewest_members(method, problem.variables)
@@ -157,6 +176,9 @@ def calibration_test(
     hac: dict[str, Any] = {"kernel": kernel, "lags": lags, "prewhiten": prewhiten}
     Hac(**hac).check_periods(problem.periods)
 
+    advice = _quicker_way(problem, method)
+    if advice and progress:
+        print(*advice, file=sys.stderr)
     series, tied = stream_series(problem, task, progress)
     _check_series(problem, method, series, tied)
     entropy, messages = _entropy_test(problem, series, hac)
@@ -181,6 +203,6 @@ def calibration_test(
         verdict=verdict,
         times=problem.times,
         variable_names=problem.variable_names,
-        notes=problem.notes,
+        notes=(*problem.notes, *advice),
         warnings=tuple(messages),
     )

@@ -171,7 +171,7 @@ def _add_method(add: Any) -> None:
     )
     add(
         "--estimator",
-        choices=("pooled", "split", "single"),
+        choices=("pooled", "linear", "split", "single"),
         default="pooled",
         help="default: pooled",
     )

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxcal._arrays import ArrayLike, as_floats, in_float64, is_traced, numeric, outgrows_float32
-from jaxcal.kernels import map_batches
+from jaxcal.kernels import jit, map_batches, over_periods
 
 
 class Distribution:
@@ -77,18 +77,39 @@ class Distribution:
                 "Give each parameter the same axes of periods, or none if all periods share it."
             )
 
-    def _by_period(self) -> tuple[list[Any], Callable[[list[Any]], Self]]:
-        """The leaves that vary, with one axis of periods, and how to rebuild self from a slice."""
+    def _by_period(self, *, flat: bool = True) -> tuple[list[Any], Callable[..., Self]]:
+        """The leaves that vary, if `flat` with one axis of periods, and how to rebuild self."""
         leaves, tree = jax.tree.flatten(self)
         axes = [len(shape) for shape in self._batch_shapes()]
-        varying = [x.reshape(-1, *x.shape[n:]) for x, n in zip(leaves, axes, strict=True) if n]
+        pairs = [(x, n) for x, n in zip(leaves, axes, strict=True) if n]
+        varying = [x.reshape(-1, *x.shape[n:]) if flat else x for x, n in pairs]
 
-        def rebuild(part: list[Any]) -> Any:
-            rest = iter(part)
-            merged = [next(rest) if n else x for x, n in zip(leaves, axes, strict=True)]
-            return jax.tree.unflatten(tree, merged)
+        def rebuild(part: list[Any], shared: list[Any] | None = None) -> Any:
+            own, rest = iter(part), iter(shared or self._shared_leaves())
+            return jax.tree.unflatten(tree, [next(own if n else rest) for n in axes])
 
         return varying, rebuild
+
+    def _shared_leaves(self) -> list[Any]:
+        pairs = zip(jax.tree.leaves(self), self._batch_shapes(), strict=True)
+        return [x for x, batch in pairs if not batch]
+
+    def _map(
+        self,
+        function: Callable[..., Array],
+        xs: Any,
+        shared: Any,
+        batch: tuple[int, ...],
+        size: int,
+    ) -> Array:
+        """`function(forecast, x, shared)` in each period, on the device that holds it."""
+        varying, rebuild = self._by_period(flat=False)
+
+        def periods(each: Any, constants: Any) -> Array:
+            own, users = constants
+            return map_batches(lambda x: function(rebuild(x[0], own), x[1], users), each, size)
+
+        return over_periods(periods, (varying, xs), (self._shared_leaves(), shared), batch)
 
     @staticmethod
     def _is_real(leaf: Any) -> bool:
@@ -101,7 +122,7 @@ class Distribution:
 
     def sample(self, key: Array, draws: int) -> Array:
         """Draw an ensemble of shape (*batch_shape, draws, d)."""
-        return _sample(self._on_device(), key, draws)
+        return _sample(self._on_device(), key, draws=draws)
 
     def log_prob(self, x: ArrayLike) -> Array:
         """The log density at `x` of shape (*batch_shape, ..., d)."""
@@ -123,25 +144,26 @@ def period_key(key: Array, period: Array) -> Array:
     return jax.random.fold_in(key, period)
 
 
-def _sample_periods(forecast: Distribution, key: Array, draws: int) -> Array:
-    varying, rebuild = forecast._by_period()
-    periods = jnp.arange(math.prod(forecast.batch_shape))
-    members = map_batches(
-        lambda x: rebuild(x[0])._sample(period_key(key, x[1]), draws), (varying, periods), draws
-    )
-    return members.reshape(*forecast.batch_shape, *members.shape[1:])
+@jit
+def _sample(forecast: Distribution, key: Array, draws: int) -> Array:
+    def members(one: Distribution, period: Array, key: Array) -> Array:
+        return one._sample(period_key(key, period), draws)
+
+    batch = forecast.batch_shape
+    return forecast._map(members, jnp.arange(math.prod(batch)).reshape(batch), key, batch, draws)
 
 
-_sample = jax.jit(_sample_periods, static_argnums=2)
-
-
-@jax.jit
+@jit
 def _log_prob(forecast: Distribution, x: Array) -> Array:
-    varying, rebuild = forecast._by_period()
-    points = x.reshape(math.prod(forecast.batch_shape), -1, x.shape[-1])
-    size = points[0].size + sum(math.prod(leaf.shape[1:]) for leaf in varying)
-    values = map_batches(lambda x: rebuild(x[0])._log_prob(x[1]), (varying, points), 8 * size)
-    return values.reshape(x.shape[:-1])
+    def values(one: Distribution, points: Array, _: None) -> Array:
+        return one._log_prob(points.reshape(-1, x.shape[-1])).reshape(points.shape[:-1])
+
+    # Where all periods share the forecast, it is the points that may be sharded.
+    on_mesh = not jax.typeof(x).sharding.mesh.empty
+    batch = forecast.batch_shape or x.shape[: on_mesh * (x.ndim - 1)]
+    leaves = x, *forecast._by_period(flat=False)[0]
+    size = sum(math.prod(leaf.shape[len(batch) :]) for leaf in leaves)
+    return forecast._map(values, x, None, batch, 8 * size)
 
 
 def parameter(x: ArrayLike, name: str, axes: str) -> Any:

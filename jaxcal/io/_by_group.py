@@ -76,5 +76,5 @@ def run_groups(
             f"None of the {len(result.groups):,} groups by {', '.join(groups.by)} can be tested. "
             f"The first, {first.name}: {first.error}"
         )
-    warn_caller(result.warnings, 2)
+    warn_caller(result.warnings)
     return result

@@ -113,7 +113,7 @@ def read_except(
         data.attrs |= {"stan": True} if any(x.get("stan") for x in attrs) else {}
     if skipped and hasattr(data, "attrs"):
         data.attrs |= remarks_on(skipped, path)
-        warn_caller((f"{CHECK_INPUT} {text}" for text in data.attrs["jaxcal_warnings"]), 2)
+        warn_caller(f"{CHECK_INPUT} {text}" for text in data.attrs["jaxcal_warnings"])
     return data
 
 

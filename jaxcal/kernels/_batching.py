@@ -9,9 +9,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcal.kernels._conditions import by_platform, conditions, under
+
 VECTOR = 16  # float32 values in a 512-bit register
 # Small items share a core's cache; large ones come in enough work for all cores.
-_SMALL_ITEM, _SMALL_VALUES_AT_ONCE, _VALUES_AT_ONCE = 2**11, 2**14, 2**18
+SMALL_ITEM, _SMALL_VALUES_AT_ONCE, _VALUES_AT_ONCE = 2**11, 2**14, 2**18
+# A launch costs an accelerator as much as a million values, so only its memory is a limit.
+_ACCELERATOR_VALUES = 2**28
 
 
 def ceil_div(count: int, size: int) -> int:
@@ -43,17 +47,52 @@ def unrolled_sum(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
+def batch_limit(values: int) -> int:
+    """How many items of this many `values` to take at a time, on the platform at hand."""
+    known = conditions()
+    if not known.on_cpu:
+        at_once = _ACCELERATOR_VALUES
+    else:
+        at_once = (
+            _SMALL_VALUES_AT_ONCE if values < SMALL_ITEM and known.copies == 1 else _VALUES_AT_ONCE
+        )
+    return max(at_once // (max(values, 1) * known.copies), 1)
+
+
 def map_batches(function: Callable[[Any], Any], xs: Any, values: int) -> Any:
-    """`vmap` over the first axis in bounded memory, where each item takes this many `values`.
+    """`vmap` over the first axis in bounded memory, where each item takes this many `values`."""
+
+    def mapped(xs: Any) -> Any:
+        return in_batches(function, xs, batch_limit(values))
+
+    return by_platform(mapped, mapped, xs)
+
+
+def sum_batches(function: Callable[[Any], Array], xs: Any, values: int) -> Array:
+    """The sum of what `map_batches` would give. A CPU holds one term at a time."""
+
+    def one_by_one(xs: Any) -> Array:
+        start = jnp.zeros_like(jax.eval_shape(function, jax.tree.map(lambda x: x[0], xs)))
+        return lax.scan(lambda total, x: (total + function(x), None), start, xs)[0]
+
+    return by_platform(one_by_one, lambda xs: map_batches(function, xs, values).sum(axis=0), xs)
+
+
+def in_batches(function: Callable[[Any], Any], xs: Any, limit: int) -> Any:
+    """`vmap` over the first axis, about `limit` items at a time.
 
     Unlike `lax.map`, this compiles `function` once: the last batch overlaps the one before.
     """
-    count = jax.tree.leaves(xs)[0].shape[0]
-    at_once = _SMALL_VALUES_AT_ONCE if values < _SMALL_ITEM else _VALUES_AT_ONCE
-    limit = max(at_once // max(values, 1), 1)
-    if count <= limit:
+    count, limit = jax.tree.leaves(xs)[0].shape[0], max(limit, 1)
+    size = count if count <= limit else limit if count % limit == 0 else even_size(count, limit)
+    function = under(function, copies=size * conditions().copies)
+    if size == count:
         return jax.vmap(function)(xs)
-    size = limit if count % limit == 0 else even_size(count, limit)
+    if count % size == 0:
+        parts = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), xs)
+        return jax.tree.map(
+            lambda y: y.reshape(count, *y.shape[2:]), lax.map(jax.vmap(function), parts)
+        )
     starts = jnp.minimum(jnp.arange(0, count, size), count - size)
 
     def batch(start: Array) -> Any:
@@ -65,3 +104,17 @@ def map_batches(function: Callable[[Any], Any], xs: Any, values: int) -> Any:
         return jnp.concatenate([whole, y[-1, len(whole) + size - count :]])
 
     return jax.tree.map(join, lax.map(batch, starts))
+
+
+def linear_recurrence(factors: Array | float, terms: Array, start: Array) -> Array:
+    """x[t] = factors[t] x[t − 1] + terms[t] along the first axis, from x[−1] = `start`."""
+
+    def step(x: Array, pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (pair[0] * x + pair[1],) * 2
+
+    def by_doubling(*pairs: Array) -> Array:
+        products, sums = lax.associative_scan(lambda a, b: (a[0] * b[0], b[0] * a[1] + b[1]), pairs)
+        return products * start[None] + sums
+
+    pairs = jnp.broadcast_to(factors, terms.shape).astype(terms.dtype), terms
+    return by_platform(lambda *pairs: lax.scan(step, start, pairs)[1], by_doubling, *pairs)

@@ -1,14 +1,20 @@
-"""What the caller of a program can promise, so that the kernels in it do less work."""
+"""What is known, while a program is traced, about how it will run."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import jax
+from jax import lax
 
 
 class Conditions(NamedTuple):
+    on_cpu: bool | None = None  # None until the program is compiled
     own_core: bool = False  # the other cores have other work, so none need share in this
     range_is_checked: bool = False  # what overflows or underflows will be computed again
+    copies: int = 1  # how many times the enclosing batches repeat the code at hand
 
 
 _current: ContextVar[Conditions | None] = ContextVar("conditions", default=None)
@@ -19,10 +25,35 @@ def conditions() -> Conditions:
 
 
 @contextmanager
-def assuming(promised: Conditions) -> Iterator[None]:
-    """Kernels traced within this context rely on `promised`."""
-    token = _current.set(promised)
+def assuming(known: Conditions) -> Iterator[None]:
+    """Kernels traced within this context rely on what is `known`."""
+    token = _current.set(known)
     try:
         yield
     finally:
         _current.reset(token)
+
+
+def under(function: Callable[..., Any], **changes: Any) -> Callable[..., Any]:
+    """`function` under today's conditions with these changes, however late JAX traces it."""
+    return assuming(conditions()._replace(**changes))(lambda *args: function(*args))
+
+
+def by_platform(cpu: Callable[..., Any], accelerator: Callable[..., Any], *args: Any) -> Any:
+    """The form that suits the device. Both are traced only if that is not yet known."""
+    if (on_cpu := conditions().on_cpu) is not None:
+        return (cpu if on_cpu else accelerator)(*args)
+    return lax.platform_dependent(
+        *args, cpu=under(cpu, on_cpu=True), default=under(accelerator, on_cpu=False)
+    )
+
+
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit` with one program for each set of conditions. Keyword arguments are static."""
+
+    @functools.partial(jax.jit, static_argnums=(0, 1))
+    def traced(known: Conditions, options: Any, *args: Any) -> Any:
+        with assuming(known):
+            return function(*args, **dict(options))
+
+    return lambda *args, **options: traced(conditions(), tuple(options.items()), *args)

@@ -4,10 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcal.kernels._conditions import by_platform
 
-@jax.custom_jvp
-def sort_values(values: Array) -> Array:
-    """Sort a vector of floats by way of integers, which XLA sorts several times faster."""
+
+def _sort_as_integers(values: Array) -> Array:
+    """A CPU sorts integers several times faster than floats."""
     integer = jnp.dtype(f"int{8 * values.dtype.itemsize}")
 
     def order_preserving(bits: Array) -> Array:
@@ -15,6 +16,11 @@ def sort_values(values: Array) -> Array:
 
     keys = lax.sort(order_preserving(lax.bitcast_convert_type(values, integer)), is_stable=False)
     return lax.bitcast_convert_type(order_preserving(keys), values.dtype)
+
+
+@jax.custom_jvp
+def sort_values(values: Array) -> Array:
+    return by_platform(_sort_as_integers, lambda x: lax.sort(x, is_stable=False), values)
 
 
 @sort_values.defjvp

@@ -4,17 +4,18 @@ import functools
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxcal.kernels._batching import even_size, pieces, unrolled_sum
+from jaxcal.kernels._batching import batch_limit, even_size, pieces, unrolled_sum
+from jaxcal.kernels._conditions import by_platform, under
 
 # A component has d (d + 3) / 2 terms; beyond this d a matrix product is faster than a fused loop.
 _MAX_UNROLLED = 16
 _TERMS = 200
 _MAX_GROUP = 8
-# Errors (component, variable, point) that exist at a time.
+# Errors (component, variable, point) that exist at a time on a CPU.
 _CPU_VALUES = 2**19
-_ACCELERATOR_VALUES = 2**23
 
 _Components = tuple[Array, Array, Array]
 
@@ -30,19 +31,44 @@ def _nothing_yet(points: Array) -> Array:
     return jnp.full(len(points), jnp.finfo(points.dtype).min, points.dtype)
 
 
+def _log_term(targets: Array, mean: Array, whitener: Array, offset: Array) -> Array:
+    """One component at `targets`, written out. Variables are on the first axes of all three."""
+    errors = [targets[k] - mean[k] for k in range(len(targets))]
+    whitened = (
+        unrolled_sum(whitener[i, k] * errors[k] for k in range(i + 1)) for i in range(len(targets))
+    )
+    return offset - unrolled_sum(map(lax.square, whitened)) / 2
+
+
+def _fused(points: Array, components: _Components) -> Array:
+    """One reduction that carries the largest term beside the sum, so that no term is stored."""
+
+    def merge(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+        top = lax.max(a[0], b[0])
+        return top, a[1] * lax.exp(a[0] - top) + b[1] * lax.exp(b[0] - top)
+
+    means, whiteners, offsets = components
+    terms = _log_term(
+        points.T[..., None],
+        means.T[:, None],
+        jnp.moveaxis(whiteners, 0, -1)[:, :, None],
+        offsets[None],
+    )
+    top, total = lax.reduce(
+        (terms, jnp.ones_like(terms)),
+        (np.finfo(terms.dtype).min, np.zeros((), terms.dtype)),
+        merge,
+        (1,),
+    )
+    return top + jnp.log(total)
+
+
 def _unrolled(points: Array, components: _Components) -> Array:
     """A running log-sum-exp with one output, so that XLA fuses each step into one loop."""
     targets, variables = points.T, points.shape[1]
 
-    def log_term(mean: Array, whitener: Array, offset: Array) -> Array:
-        errors = [targets[k] - mean[k] for k in range(variables)]
-        whitened = (
-            unrolled_sum(whitener[i, k] * errors[k] for k in range(i + 1)) for i in range(variables)
-        )
-        return offset - unrolled_sum(map(lax.square, whitened)) / 2
-
     def add_group(total: Array, group: _Components) -> tuple[Array, None]:
-        terms = [total, *map(log_term, *group)]
+        terms = [total, *map(functools.partial(_log_term, targets), *group)]
         top = functools.reduce(jnp.maximum, terms)
         return top + jnp.log(unrolled_sum(jnp.exp(term - top) for term in terms)), None
 
@@ -69,23 +95,20 @@ def in_blocks(points: Array, components: _Components, values: int) -> Array:
     )[0]
 
 
-_in_cpu_blocks = functools.partial(in_blocks, values=_CPU_VALUES)
-
-
-@jax.custom_jvp
 def mixture_log_density(points: Array, components: _Components) -> Array:
     """log Σ_k exp(offset_k − |whitener_k (x − mean_k)|² / 2) at each x of `points` (n, d).
 
     `components` are the means (K, d), lower triangular whiteners (K, d, d) and offsets (K,).
     """
-    return lax.platform_dependent(
-        points,
-        components,
-        cpu=_unrolled if points.shape[1] <= _MAX_UNROLLED else _in_cpu_blocks,
-        default=functools.partial(in_blocks, values=_ACCELERATOR_VALUES),
+    on_cpu = functools.partial(in_blocks, values=_CPU_VALUES)
+    plain = under(
+        functools.partial(by_platform, on_cpu, lambda x, parts: in_blocks(x, parts, batch_limit(4)))
     )
-
-
-@mixture_log_density.defjvp
-def _derivative(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    return mixture_log_density(*primals), jax.jvp(_in_cpu_blocks, primals, tangents)[1]
+    few = points.shape[1] <= _MAX_UNROLLED
+    density = jax.custom_jvp(
+        under(functools.partial(by_platform, _unrolled, _fused)) if few else plain
+    )
+    density.defjvp(
+        lambda primals, tangents: (density(*primals), jax.jvp(plain, primals, tangents)[1])
+    )
+    return density(points, components)

@@ -18,6 +18,7 @@ from jaxcal.kernels._tiles import (
     Profile,
     by_differences,
     by_products,
+    central_point,
     centred_products,
     products,
 )
@@ -75,7 +76,7 @@ def _difference_sums(rows: _Side, columns: _Side, profile: Profile, strip: int |
 def _product_sums(rows: _Side, columns: _Side, profile: Profile, diagonal: Array | None) -> _Sums:
     if rows.norms is None or columns.norms is None:
         # The only tile of a symmetric matrix is not yet centred, and has norms on its diagonal.
-        inner = centred_products(rows.points, _centre(rows.points))
+        inner = centred_products(rows.points, central_point(rows.points))
         norms = jnp.diagonal(inner, axis1=-2, axis2=-1)
         squared = by_products(inner, norms, norms)
     else:
@@ -85,13 +86,6 @@ def _product_sums(rows: _Side, columns: _Side, profile: Profile, diagonal: Array
         itself = diagonal & jnp.eye(inner.shape[-1], dtype=bool)
         squared = jnp.where(itself[None, None], 0, squared)
     return _both_sums(profile(squared), rows, columns)
-
-
-def _centre(points: Array) -> Array:
-    """The median of three points: cheap, and unmoved by one outlier."""
-    count = points.shape[-2]
-    first, middle, last = (points[..., k : k + 1, :] for k in (0, count // 2, count - 1))
-    return jnp.clip(middle, jnp.minimum(first, last), jnp.maximum(first, last))
 
 
 def _centred(points: Array, weights: Array, size: int, centre: Array) -> _Side:
@@ -170,7 +164,7 @@ def tiled_sums(
     if one_tile and symmetric:
         tile_sums = functools.partial(from_products, plain_rows, plain_columns)
     elif use_products:
-        centre = _centre(others)
+        centre = central_point(others)
         rows = _centred(others, weights, height, centre)
         columns = rows if symmetric else _centred(points, column_weights, width, centre)
         tile_sums = functools.partial(from_products, rows, columns)

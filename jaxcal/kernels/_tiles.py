@@ -1,9 +1,13 @@
 """Squared distances between two small sets of points, and the functions applied to them."""
 
+import functools
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from jaxcal.kernels._batching import VECTOR, ceil_div, even_size, pieces, unrolled_sum
 
@@ -27,6 +31,41 @@ def euclidean(squared: Array) -> Array:
 def gaussian(squared: Array) -> Array:
     """One minus the Gaussian kernel with unit bandwidth."""
     return -jnp.expm1(-squared / 2)
+
+
+def guarded(squared: Array, profile: Profile) -> Array:
+    """`profile` with slope zero at zero, where the square root's is infinite."""
+    zero = squared == 0
+    return jnp.where(zero, 0, profile(jnp.where(zero, 1, squared)))
+
+
+def slope(squared: Array, profile: Profile) -> Array:
+    """Twice the derivative of `profile`: times x − y, this is the distance's gradient in x."""
+    return guarded(squared, lax.rsqrt) if profile is euclidean else jnp.exp(-squared / 2)
+
+
+class Pairs(NamedTuple):
+    """Points (..., n, d), and the weighted reference points (..., m, d) that each is to meet."""
+
+    points: Array
+    reference: Array | None  # None where the points are their own
+    weights: Array
+    # Dividing by it is left to the kernels, so that an accelerator stores no scaled copy.
+    unit: Array | None
+
+    def scaled(self) -> tuple[Array, Array]:
+        points, others = self.points, self.reference
+        if self.unit is not None:
+            unit = self.unit[..., None, None]
+            points, others = points / unit, None if others is None else others / unit
+        return points, points if others is None else others
+
+
+def central_point(points: Array) -> Array:
+    """The median of three points: cheap, and unmoved by one outlier."""
+    count = points.shape[-2]
+    first, middle, last = (points[..., k : k + 1, :] for k in (0, count // 2, count - 1))
+    return jnp.clip(middle, jnp.minimum(first, last), jnp.maximum(first, last))
 
 
 def by_differences(rows: Array, columns: Array) -> Array:
@@ -73,8 +112,9 @@ def centred_products(points: Array, centre: Array) -> Array:
     return lax.fori_loop(0, ceil_div(variables, size), add_stretch, start)
 
 
+@jax.custom_jvp
 def to_one_point(points: Array, other: Array) -> Array:
-    """Squared distances (n,) from `points` (n, d) to `other` (1, d), with few reductions."""
+    """Squared distances (n,) from `points` (n, d) to `other` (1, d) on a CPU."""
     variables = points.shape[1]
     if variables <= MAX_UNROLLED:
         return unrolled_sum(jnp.square(points[:, k] - other[:, k]) for k in range(variables))
@@ -91,8 +131,17 @@ def to_one_point(points: Array, other: Array) -> Array:
     return row_sums(folded) + row_sums(squares(_FOLDS * width, variables))
 
 
-def by_products(inner: Array, row_norms: Array, column_norms: Array) -> Array:
+@functools.partial(to_one_point.defjvp, symbolic_zeros=True)
+def _derivative(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+    moved = [0 if isinstance(x, SymbolicZero) else x for x in tangents]
+    change = jnp.sum(2 * (primals[0] - primals[1]) * (moved[0] - moved[1]), axis=1)
+    return to_one_point(*primals), change
+
+
+def by_products(inner: Array, row_norms: Array, column_norms: Array, margin: int = 1) -> Array:
     """Squared distances from inner products and squared norms; NaN where cancellation ruins one."""
     norms = row_norms[..., :, None] + column_norms[..., None, :]
     squared = norms - 2 * inner
-    return jnp.where(squared < _ROUNDINGS * jnp.finfo(inner.dtype).eps * norms, jnp.nan, squared)
+    return jnp.where(
+        squared < margin * _ROUNDINGS * jnp.finfo(inner.dtype).eps * norms, jnp.nan, squared
+    )

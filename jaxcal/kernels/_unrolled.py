@@ -5,12 +5,13 @@ small groups of reference points, and one fused loop adds each group's distances
 """
 
 import platform
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcal.kernels._batching import VECTOR, even_size, pieces, unrolled_sum
-from jaxcal.kernels._tiles import Profile, euclidean
+from jaxcal.kernels._batching import VECTOR, ceil_div, even_size, pieces, unrolled_sum
+from jaxcal.kernels._tiles import Profile, euclidean, slope
 
 # Up to this many points a row is too short to vectorise, and periods fill the vector instead.
 FEW_POINTS = 96
@@ -35,33 +36,65 @@ def _profiles(profile: Profile, points: Array) -> list[Profile]:
     return [profile] * 3 + [_root_by_reciprocal] if idle and _X86 else [profile]
 
 
-def _accumulate(
+def _groups(
+    reference: Array, weights: Array, limit: int
+) -> tuple[int, Callable[[Array], tuple[Array, Array]]]:
+    """How many groups of reference points there are, and how to get one with its weights."""
+    count = len(reference)
+    # XLA dissolves a loop of one step, and fuses into it the transposes that it was to be spared.
+    size = even_size(count, min(limit, ceil_div(count, 2)))
+    # The last group overlaps the one before, with weight zero, so the points are never copied.
+    last = (count - 1) // size * size
+    repeated = jnp.zeros_like(weights[: last + size - count])
+    weights = pieces(jnp.concatenate([weights[:last], repeated, weights[last:]]), size, 0)
+
+    def group(step: Array) -> tuple[Array, Array]:
+        points = lax.dynamic_slice_in_dim(reference, step * size, size)
+        return points if points.ndim == 4 else points[:, None], weights[step]
+
+    return len(weights), group
+
+
+def _add_distances(
     targets: Array, reference: Array, weights: Array, profiles: list[Profile], terms: int
 ) -> Array:
     """Sums (a, b) for `targets` (a, d, b) over `reference`.
 
     Either b counts periods and `reference` is (m, d, b), or a does and it is (m, a, d, 1).
     """
-    count, variables = len(reference), targets.shape[1]
-    size = even_size(count, min(_MAX_GROUP, terms // variables))
-    # The last group overlaps the one before, with weight zero, so the points are never copied.
-    last = (count - 1) // size * size
-    repeated = jnp.zeros_like(weights[: last + size - count])
-    weights = pieces(jnp.concatenate([weights[:last], repeated, weights[last:]]), size, 0)
+    variables = targets.shape[1]
+    steps, group = _groups(reference, weights, min(_MAX_GROUP, terms // variables))
 
     def add_group(step: Array, total: Array) -> Array:
-        points, weight = lax.dynamic_slice_in_dim(reference, step * size, size), weights[step]
-        points = points if points.ndim == 4 else points[:, None]
+        points, weight = group(step)
         axes = [targets[:, k] for k in range(variables)]
         distances = (
             profiles[i % len(profiles)](
                 unrolled_sum(lax.square(x - points[i, :, k]) for k, x in enumerate(axes))
             )
-            for i in range(size)
+            for i in range(len(points))
         )
         return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances))
 
-    return lax.fori_loop(0, len(weights), add_group, jnp.zeros_like(targets[:, 0]))
+    return lax.fori_loop(0, steps, add_group, jnp.zeros_like(targets[:, 0]))
+
+
+def _add_pulls(
+    targets: Array, reference: Array, weights: Array, profiles: list[Profile], _: int
+) -> Array:
+    """The gradients (a, d, b) of those sums. They are made of differences, so nothing cancels."""
+    steps, group = _groups(reference, weights, _MAX_GROUP)
+
+    def add_group(step: Array, total: Array) -> Array:
+        points, weight = group(step)
+        gaps = (targets[None, :, k] - points[:, :, k] for k in range(targets.shape[1]))
+        strengths = weight * slope(unrolled_sum(map(lax.square, gaps)), profiles[0])
+        # Without the barrier XLA computes the distances again for each variable.
+        strengths = lax.optimization_barrier(strengths)
+        terms = (strengths[i, :, None] * (targets - points[i]) for i in range(len(points)))
+        return total + unrolled_sum(terms)
+
+    return lax.fori_loop(0, steps, add_group, jnp.zeros_like(targets))
 
 
 def _periods_last(x: Array) -> Array:
@@ -69,17 +102,22 @@ def _periods_last(x: Array) -> Array:
     return x.reshape(len(x), -1).T.reshape(*x.shape[1:], len(x))
 
 
-def unrolled_sums(points: Array, reference: Array, weights: Array, profile: Profile) -> Array:
-    """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d) with `weights` (B, m)."""
+def unrolled_sums(
+    points: Array, reference: Array, weights: Array, profile: Profile, *, pulls: bool = False
+) -> Array:
+    """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d), or else their gradients."""
     periods, count, variables = points.shape
+    add, shape = (_add_pulls, points.shape) if pulls else (_add_distances, (periods, count))
     if count <= FEW_POINTS:
         targets, others = _periods_last(points), _periods_last(reference)
-        return _accumulate(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS).T
+        sums = add(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS)
+        return sums.reshape(-1, periods).T.reshape(shape)
 
     # Rows of an odd number of vectors do not compete for the same cache sets.
-    width = (even_size(count, _CACHED_VALUES // variables, VECTOR) // VECTOR | 1) * VECTOR
+    cached = _CACHED_VALUES // (variables + pulls * (variables + _MAX_GROUP))
+    width = (even_size(count, cached, VECTOR) // VECTOR | 1) * VECTOR
     tiles = pieces(points, width, 1).transpose(1, 0, 3, 2)
     others = reference.swapaxes(0, 1)[..., None]
     profiles = _profiles(profile, points)
-    sums = lax.map(lambda x: _accumulate(x, others, weights.T[..., None], profiles, _TERMS), tiles)
-    return sums.swapaxes(0, 1).reshape(periods, -1)[:, :count]
+    sums = lax.map(lambda x: add(x, others, weights.T[..., None], profiles, _TERMS), tiles)
+    return jnp.moveaxis(sums, -1, 2).swapaxes(0, 1).reshape(periods, -1, *shape[2:])[:, :count]

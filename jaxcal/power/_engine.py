@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxcal._arrays import widest_float
-from jaxcal._runtime import processes
-from jaxcal._support import CalibrationWarning, Config, Table, progress_bar
+from jaxcal._runtime import is_accelerator, off_mesh, processes
+from jaxcal._support import Config, Table, progress_bar, warn_caller
 from jaxcal.power._checkpoint import Checkpoint, Tally
 from jaxcal.power._config import read_study
 from jaxcal.power._counting import count_verdicts
@@ -24,6 +23,7 @@ from jaxcal.power._study import Job, Study
 
 # Divisors of the usual numbers of replications, so that no batch is partly wasted.
 _BATCH_SIZES = (250, 100, 50, 25, 10, 5, 2, 1)
+_ACCELERATOR_BATCHES = 16  # times as large as a CPU's
 # Another processor rounds differently; changed code moves a probe by far more.
 _PROBE_TOLERANCE = 1e-3
 
@@ -72,6 +72,7 @@ class Engine:
         self._failures = 0
         self._reasons: set[str] = set()
 
+    @off_mesh()
     def rates(self, study: Study, jobs: Sequence[Job]) -> list[Rate]:
         """Check all of `jobs`, and then run what the checkpoint lacks."""
         for job in jobs:
@@ -99,8 +100,7 @@ class Engine:
                 "'failed' counts these replications, and the rates leave them out. Look for NaN, "
                 "infinite or constant values from the simulator, forecaster or reduction."
             )
-        for message in messages:
-            warnings.warn(message, CalibrationWarning, stacklevel=3)
+        warn_caller(messages)
         return tuple(messages)
 
     def _route(self, job: Job) -> Shortcut | Literal:
@@ -128,12 +128,13 @@ class Engine:
     def _batches(self, study: Study, job: Job, first: int) -> Iterator[tuple[int, Array]]:
         """The series of all replications from `first` on, with each batch's first index."""
         route = self._route(job)
-        fitting = min(route.batch_limit(job), study.replications)
+        mesh = processes.mesh_for(widest_float())
+        scale = _ACCELERATOR_BATCHES if is_accelerator(mesh.devices.flat[0]) else 1
+        fitting = min(scale * route.batch_limit(job), study.replications)
         size = self._batch_size or next(size for size in _BATCH_SIZES if size <= max(fitting, 1))
         simulation, models = Simulation.of(study, job)
         with _naming(job):
             program, shared = route.prepare(study, job)
-        mesh = processes.mesh_for(widest_float())
         for start in range(first, study.replications, size * mesh.size):
             indices = processes.replication_indices(mesh, start, size)
             # Two programs, because most designs share the second and its compilation.

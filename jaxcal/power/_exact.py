@@ -4,14 +4,15 @@ A finite reference sample would bend g in the same way in every replication. For
 normal and t forecasts, a few dozen quadrature nodes replace it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import ndtr
 from scipy import special
 
+from jaxcal.kernels import sum_batches
 from jaxcal.power._families import Elliptical
 
 # The trapezoid rule in log t converges geometrically: a step of 1 errs by about 1e-5.
@@ -74,25 +75,23 @@ def mean_distance(points: Array, rule: Nodes) -> Array:
     across = jnp.sum((centred - common) ** 2, axis=-1)
     mean_square = along + across + rule.trace
 
-    def add(total: Array, node: Any) -> tuple[Array, None]:
+    def term(node: Array) -> Array:
         weight, log_norm, rate_along, rate_across = node
-        return total - weight * jnp.expm1(
-            log_norm - rate_along * along - rate_across * across
-        ), None
+        return -weight * jnp.expm1(log_norm - rate_along * along - rate_across * across)
 
     tails = rule.near_weight * mean_square + rule.far_weight
     # Jensen's bound is sharp far out, which is where the rule overshoots.
-    return jnp.minimum(lax.scan(add, tails, rule.laplace)[0], jnp.sqrt(mean_square))
+    return jnp.minimum(tails + sum_batches(term, rule.laplace, along.size), jnp.sqrt(mean_square))
 
 
 def mean_marginal_pit(points: Array, rule: Nodes) -> Array:
     """The average over variables of each one's marginal distribution function."""
 
-    def add(total: Array, node: Any) -> tuple[Array, None]:
+    def term(node: Array) -> Array:
         share, precision = node
-        return total + share * ndtr((points - rule.mean) * precision), None
+        return share * ndtr((points - rule.mean) * precision)
 
-    return lax.scan(add, jnp.zeros_like(points), rule.marginal)[0].mean(axis=-1)
+    return sum_batches(term, rule.marginal, points.size).mean(axis=-1)
 
 
 FORMS = {"energy": mean_distance, "average_rank": mean_marginal_pit}

@@ -13,6 +13,7 @@ from jax import Array, lax
 from scipy import special
 
 from jaxcal import distributions
+from jaxcal.kernels import linear_recurrence
 
 # The autoregression starts at its stationary variance, so only its shape has to settle.
 _VAR_BURN_IN = 50
@@ -95,23 +96,20 @@ class Garch:
     def _start(self, dimension: int) -> Array:
         return jnp.full(dimension, self.omega / (1 - self.alpha - self.beta), float)
 
-    def _update(self, variance: Array, shock: Array) -> Array:
-        return self.omega + self.alpha * shock**2 + self.beta * variance
+    def _variances(self, factors: Array | float, terms: Array) -> Array:
+        """Each period's variance, which is `factors` times the one before, plus `terms`."""
+        start = self._start(terms.shape[-1])
+        return jnp.concatenate([start[None], linear_recurrence(factors, terms, start)[:-1]])
 
     def simulate(self, key: Array, periods: int, dimension: int, horizon: int) -> Path:
-        def step(variance: Array, noise: Array) -> tuple[Array, Array]:
-            shock = jnp.sqrt(variance) * noise
-            return self._update(variance, shock), shock
-
         noise = self.base.noise(key, self.burn_in + horizon + periods, dimension)
-        return _calm(self.base.mean + lax.scan(step, self._start(dimension), noise)[1])
+        factors = self.alpha * noise**2 + self.beta
+        variances = self._variances(factors, jnp.full_like(noise, self.omega))
+        return _calm(self.base.mean + jnp.sqrt(variances) * noise)
 
     def place(self, path: Path, periods: int, horizon: int) -> Placement:
-        def step(variance: Array, shock: Array) -> tuple[Array, Array]:
-            return self._update(variance, shock), variance
-
-        start = self._start(path.values.shape[-1])
-        scale = jnp.sqrt(lax.scan(step, start, path.values - self.base.mean)[1][-periods:])
+        terms = self.omega + self.alpha * (path.values - self.base.mean) ** 2
+        scale = jnp.sqrt(self._variances(self.beta, terms)[-periods:])
         return Placement(jnp.full_like(scale, self.base.mean), scale)
 
 
@@ -134,10 +132,6 @@ class Var:
         return jnp.where(turbulent, self.high_variance, 1.0)
 
     def simulate(self, key: Array, periods: int, dimension: int, horizon: int) -> Path:
-        def step(state: Array, shock: Array) -> tuple[Array, Array]:
-            state = self.persistence * state + shock
-            return state, state
-
         noise_key, regime_key = jax.random.split(key)
         length = _VAR_BURN_IN + horizon + periods
         chance_to_stay = jnp.full(length, self.stay).at[0].set(0.5)
@@ -146,7 +140,7 @@ class Var:
         noise = self.base.noise(noise_key, length + 1, dimension)
         start = noise[0] * jnp.sqrt((1 + self.high_variance) / 2 / (1 - self.persistence**2))
         shocks = noise[1:] * jnp.sqrt(self._factors(turbulent))[:, None]
-        return Path(self.base.mean + lax.scan(step, start, shocks)[1], turbulent)
+        return Path(self.base.mean + linear_recurrence(self.persistence, shocks, start), turbulent)
 
     def place(self, path: Path, periods: int, horizon: int) -> Placement:
         known = latest_known(path, periods, horizon) - self.base.mean

@@ -35,7 +35,7 @@ class Law(NamedTuple):
     def pit_interval(self, values: Array) -> tuple[Array, Array]:
         """Bounds of each value's PIT. They differ only where g has an atom."""
         knots, below, at_most = map(jnp.asarray, self[:3])
-        right = jnp.searchsorted(knots, values).clip(1, len(knots) - 1)
+        right = jnp.searchsorted(knots, values, method="scan_unrolled").clip(1, len(knots) - 1)
         left = right - 1
         share = (values - knots[left]) / (knots[right] - knots[left])
         between = at_most[left] + jnp.nan_to_num(share).clip(0, 1) * (below[right] - at_most[left])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -17,10 +18,22 @@ class Comparison(NamedTuple):
     expected: Array
 
 
-def reference_and_draws(members: int, estimator: str) -> tuple[slice, slice]:
-    """Which members stand for the forecast in a paper estimator, and which are compared."""
-    half = members // 2
-    return (slice(half), slice(half, None)) if estimator == "split" else (slice(None), slice(None))
+# The members that stand for the forecast under the linear estimator. More gain no power.
+LINEAR_REFERENCE = 256
+
+
+def reference_and_draws(members: Any, estimator: str) -> tuple[Any, Any]:
+    """Those of `members` (..., J, d) that stand for the forecast, and those that are compared."""
+    *batch, count, variables = members.shape
+    if estimator == "split":
+        return members[..., : count // 2, :], members[..., count // 2 :, :]
+    if estimator != "linear":
+        return members, members
+    # Evenly spaced, since the first members of a chain or a sorted ensemble are not typical.
+    used = count - count % LINEAR_REFERENCE
+    groups = members[..., :used, :].reshape(*batch, LINEAR_REFERENCE, -1, variables)
+    rest = [groups[..., 1:, :].reshape(*batch, -1, variables), members[..., used:, :]]
+    return groups[..., 0, :], (np if isinstance(members, np.ndarray) else jnp).concatenate(rest, -2)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,8 @@ class Reduction:
     needs_covariance: bool = False
     # Relative gap up to which float64 values of g, each a long sum, count as tied.
     tolerance: float = 0.0
+    # g is made of counts, so ties between unequal points are real, and no sign of rounding.
+    counts_points: bool = False
 
     def compare(self, obs: Array, members: Array, density: Any, estimator: str) -> Comparison:
         if estimator == "pooled" or not self.needs_reference:
@@ -55,9 +70,9 @@ class Reduction:
             else:
                 values = self.evaluate_pool(points)
         else:
-            reference, draws = reference_and_draws(len(members), estimator)
-            points = jnp.concatenate([obs[None], members[draws]])
-            values = self.evaluate(points, members[reference], density)
+            reference, draws = reference_and_draws(members, estimator)
+            points = jnp.concatenate([obs[None], draws])
+            values = self.evaluate(points, reference, density)
         # Ranks would pass over a missing value in silence.
         finite = jnp.isfinite(obs).all() & jnp.isfinite(members).all()
         values = jnp.where(finite, values, jnp.nan)

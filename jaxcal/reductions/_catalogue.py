@@ -76,6 +76,7 @@ def _variance(points: Array, *_: Any) -> Array:
 
 
 _OF_DENSITY: dict[str, Any] = {"needs_reference": False, "needs_density": True}
+_OF_RANKS: dict[str, Any] = {"shift_invariant": True, "counts_points": True}
 _NAMED = {
     reduction.name: reduction
     for reduction in (
@@ -98,11 +99,9 @@ _NAMED = {
             min_variables=2,
             tolerance=1e-11,
         ),
-        Reduction("average_rank", _average_rank, _average_rank_in_pool, shift_invariant=True),
-        Reduction(
-            "band_depth", _band_depth, _band_depth_in_pool, surprise=-1, shift_invariant=True
-        ),
-        Reduction("copula", _copula, shift_invariant=True),
+        Reduction("average_rank", _average_rank, _average_rank_in_pool, **_OF_RANKS),
+        Reduction("band_depth", _band_depth, _band_depth_in_pool, surprise=-1, **_OF_RANKS),
+        Reduction("copula", _copula, **_OF_RANKS),
         Reduction("mean", _mean, needs_reference=False),
         Reduction("variance", _variance, needs_reference=False, min_variables=2),
     )

@@ -12,25 +12,31 @@ from jaxcal.reductions._base import Comparison, Reduction, reference_and_draws
 
 
 def _compare(
-    obs: Array, members: Array, estimator: str, profile: kernels.Profile, present: Array | None
+    obs: Array,
+    members: Array,
+    estimator: str,
+    profile: kernels.Profile,
+    present: Array | None,
+    unit: Any = 1.0,
 ) -> Comparison:
     """With A the mean distance to the observation and B that between members: A − B/2 and B/2."""
     count = len(members) if present is None else present.sum()
-    reference, draws = reference_and_draws(len(members), estimator)
-    if estimator == "split":
-        within = kernels.distance_sums(members[draws], members[reference], profile=profile)
+    if estimator in ("split", "linear"):
+        reference, draws = reference_and_draws(members, estimator)
+        within = kernels.distance_sums(draws, reference, profile=profile, unit=unit)
     else:
-        members, within = kernels.within_sums(members, present, profile)
-    to_obs = kernels.distance_sums(members, obs[None], profile=profile)
-    observed = jnp.average(to_obs[reference], weights=present)
+        members, within = kernels.within_sums(members, present, profile, unit)
+    to_obs = kernels.distances_to(obs, members, profile, unit)
+    to_reference, to_draws = (x[:, 0] for x in reference_and_draws(to_obs[:, None], estimator))
+    observed = jnp.average(to_reference, weights=present)
     if estimator == "pooled":
-        simulated = (within + to_obs) / count
-        spread = jnp.average(within, weights=present) / (count - 1)
+        simulated = (within.each + to_obs) / count
+        spread = within.total / count / (count - 1)
     else:
-        simulated = within / len(to_obs[reference])
-        spread = jnp.mean(simulated)
+        simulated = within.each / len(to_reference)
+        spread = within.total / len(simulated) / len(to_reference)
     # A member equal to the observation is tied with it, however their sums were rounded.
-    simulated = jnp.where(to_obs[draws] == 0, observed, simulated)
+    simulated = jnp.where(to_draws == 0, observed, simulated)
     # A NaN or infinity anywhere reaches one of the two means, so the inputs need no check.
     missing = jnp.where(jnp.isfinite(observed + spread), 1, jnp.nan).astype(observed.dtype)
     return Comparison(
@@ -41,7 +47,7 @@ def _compare(
 def energy(obs: Array, members: Array, estimator: str, present: Array | None = None) -> Comparison:
     """Under the pooled estimator, `present` marks members with 1, and absent ones with 0."""
     unit = kernels.unit_of(members, obs)
-    scaled = _compare(obs / unit, members / unit, estimator, kernels.euclidean, present)
+    scaled = _compare(obs, members, estimator, kernels.euclidean, present, unit)
     return Comparison(*(unit * x for x in scaled))
 
 
@@ -55,9 +61,7 @@ def _in_bandwidths(points: Array, reference: Array) -> Array:
 def _kernel(obs: Array, members: Array, estimator: str) -> Comparison:
     pool = jnp.concatenate([members, obs[None]])
     # The bandwidth must treat the observation as it treats the members compared with it.
-    basis = (
-        pool if estimator == "pooled" else members[reference_and_draws(len(members), estimator)[0]]
-    )
+    basis = pool if estimator == "pooled" else reference_and_draws(members, estimator)[0]
     scaled = _in_bandwidths(pool, basis)
     return _compare(scaled[-1], scaled[:-1], estimator, kernels.gaussian, None)
 

@@ -1,10 +1,8 @@
 """A score's checked input, and the map over its periods."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -94,19 +92,25 @@ def _checked_weights(weights: Any, shape: tuple[int, ...], needed: int) -> Any:
         return known / known.max(axis=-1, keepdims=True)
 
 
-def over_periods(score: Callable[..., Array], ensemble: Ensemble) -> Array:
-    """`score(obs, members, weights)` for each period. A member without weight may be NaN."""
+def over_periods(
+    score: Callable[..., Array], ensemble: Ensemble, *shared: Array, has_unit: bool = False
+) -> Array:
+    """`score(obs, members, weights, *shared)` for each period. Weightless members may be NaN."""
     batch = ensemble.obs.shape[:-1]
     if not ensemble.obs.size:
         return jnp.zeros(batch, ensemble.obs.dtype)
 
-    def one_period(period: Ensemble) -> Array:
-        obs, members, weights = period
+    def one_period(period: Any) -> Array:
+        obs, members, weights, *rest = period
         if weights is not None:
             absent = (weights == 0)[:, None] & ~jnp.isfinite(members)
             members = jnp.where(absent, members[weights.argmax()][None], members)
-        return score(obs, members, weights)
+        return score(obs, members, weights, *rest)
 
-    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(batch) :]), ensemble)
-    size = math.prod(ensemble.members.shape[-2:])
-    return kernels.map_batches(one_period, flat, size).reshape(batch)
+    def scores(periods: Ensemble, shared: tuple[Array, ...]) -> Array:
+        repeated = (jnp.broadcast_to(x, len(periods.obs)) for x in shared)
+        _, count, variables = periods.members.shape
+        xs = (*periods, *repeated)
+        return kernels.map_scores(one_period, xs, count, variables, has_unit=has_unit)
+
+    return kernels.over_periods(scores, ensemble, shared, batch)

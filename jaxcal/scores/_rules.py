@@ -1,9 +1,7 @@
 """The public scoring rules."""
 
-import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -28,13 +26,13 @@ def _check_positive(value: Any, name: str) -> None:
         raise ValueError(f"{name} is {value}. Give one positive number.")
 
 
-@functools.partial(jax.jit, static_argnames="fair")
+@kernels.jit
 def _energy(ensemble: Ensemble, fair: bool) -> Array:
     def score(y: Array, x: Array, w: Array | None) -> Array:
         unit = kernels.unit_of(x, y)
-        return unit * _terms.distance_score(y / unit, x / unit, w, fair, kernels.euclidean)
+        return unit * _terms.distance_score(y, x, w, fair, kernels.euclidean, unit)
 
-    return over_periods(score, ensemble)
+    return over_periods(score, ensemble, has_unit=True)
 
 
 def energy_score(
@@ -56,18 +54,18 @@ def energy_score(
     2.25
     """
     ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair)
-    return _energy(ensemble.on_device(), bool(fair))
+    return _energy(ensemble.on_device(), fair=bool(fair))
 
 
-@functools.partial(jax.jit, static_argnames="fair")
+@kernels.jit
 def _kernel(ensemble: Ensemble, bandwidth: Any, fair: bool) -> Array:
-    def score(y: Array, x: Array, w: Array | None) -> Array:
+    def score(y: Array, x: Array, w: Array | None, bandwidth: Array) -> Array:
         # Dividing rounds, so the offset goes first.
         origin = x[0 if w is None else w.argmax()]
         y, x = (y - origin) / bandwidth, (x - origin[None]) / bandwidth
         return _terms.distance_score(y, x, w, fair, kernels.gaussian)
 
-    return over_periods(score, ensemble)
+    return over_periods(score, ensemble, bandwidth)
 
 
 def kernel_score(
@@ -85,10 +83,10 @@ def kernel_score(
     """
     _check_positive(bandwidth, "bandwidth")
     ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair).on_device()
-    return _kernel(ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), bool(fair))
+    return _kernel(ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), fair=bool(fair))
 
 
-@functools.partial(jax.jit, static_argnames="power")
+@kernels.jit
 def _variogram(ensemble: Ensemble, power: float) -> Array:
     return over_periods(lambda y, x, w: _terms.variogram_errors(y[None], x, power, w)[0], ensemble)
 
@@ -104,13 +102,13 @@ def variogram_score(
     ensemble = checked_ensemble(obs, members, nan_policy)
 
     def compute() -> Array:
-        return _variogram(ensemble.on_device(centre=False), float(p))
+        return _variogram(ensemble.on_device(centre=False), power=float(p))
 
     blurred = not is_traced(ensemble) and members_outgrow_float32(ensemble.members)
     return in_float64(compute) if blurred else compute()
 
 
-@jax.jit
+@kernels.jit
 def _dawid_sebastiani(ensemble: Ensemble) -> Array:
     return over_periods(lambda y, x, w: _terms.moment_scores(y[None], x, present=w)[0], ensemble)
 

@@ -1,5 +1,7 @@
 """The scores' formulas for one period, shared with the reductions."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -18,16 +20,15 @@ def _shares(weights: Array) -> tuple[Array, Array]:
 
 
 def distance_score(
-    obs: Array, members: Array, weights: Array | None, fair: bool, profile: Profile
+    obs: Array, members: Array, weights: Array | None, fair: bool, profile: Profile, unit: Any = 1.0
 ) -> Array:
-    """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines."""
+    """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines, in this `unit`."""
     shares, others = (None, None) if weights is None else _shares(weights)
-    members, within = kernels.within_sums(members, shares, profile)
-    to_obs = kernels.distance_sums(members, obs[None], profile=profile)
+    members, within = kernels.within_sums(members, shares, profile, unit)
+    to_obs = kernels.distances_to(obs, members, profile, unit)
     if shares is None or others is None:
-        return jnp.mean(to_obs - within / (2 * (len(members) - fair)))
-    spread = jnp.sum(shares * within) / (jnp.sum(shares * others) if fair else 1)
-    return jnp.sum(shares * to_obs) - spread / 2
+        return jnp.mean(to_obs) - within.total / (2.0 * len(members) * (len(members) - fair))
+    return jnp.sum(shares * to_obs) - within.total / (2 * jnp.sum(shares * others) if fair else 2)
 
 
 def variogram_errors(
@@ -45,11 +46,10 @@ def variogram_errors(
         return jnp.sum(jnp.square(variogram(targets, variable) - mean), axis=0)
 
     targets, others = points.T, reference.T
-    return lax.scan(
-        lambda total, variable: (total + errors(targets, others, variable), None),
-        jnp.zeros_like(targets[0]),
-        jnp.arange(len(targets)),
-    )[0]
+    variables = jnp.arange(len(targets))
+    return kernels.sum_batches(
+        lambda k: errors(targets, others, k), variables, points.size + reference.size
+    )
 
 
 def moment_scores(

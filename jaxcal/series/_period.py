@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal.distributions import period_key
-from jaxcal.reductions import Comparison, Reduction, energy
+from jaxcal.reductions import LINEAR_REFERENCE, Comparison, Reduction, energy, reference_and_draws
 
 # Values of g this many roundings apart are tied, so that the order of summation decides nothing.
 _ROUNDINGS = 4
@@ -17,8 +17,8 @@ class CalibrationSeries(NamedTuple):
     """What the tests examine, one value for each period.
 
     `pit` is the share of the forecast at which the reduction is below its value at the
-    observation. Under the pooled estimator it is known only to lie between `pit_lower` and
-    `pit_upper`, and is their midpoint. `difference` is the `realized` less the `expected` score.
+    observation. Under the pooled and linear estimators it is known only to lie between `pit_lower`
+    and `pit_upper`, and is their midpoint. `difference` is `realized` less `expected`.
     """
 
     pit: Any
@@ -39,14 +39,41 @@ class Method:
     standardize: bool
     ragged: bool = False  # members that are NaN are left out; for the pooled energy reduction
 
+    @property
+    def is_papers(self) -> bool:
+        """Whether the PIT is a point, and biased in a small ensemble."""
+        return self.estimator in ("split", "single")
+
+    def _is_linear(self, counts: Any) -> Any:
+        """Pooling is as cheap for a small ensemble, and for reductions that visit no pairs."""
+        pairwise = self.reduction.needs_reference and not self.reduction.needs_covariance
+        return (self.estimator == "linear" and pairwise) & (counts > 2 * LINEAR_REFERENCE)
+
+    def estimator_for(self, count: int) -> str:
+        pooled = self.estimator == "linear" and not self._is_linear(count)
+        return "pooled" if pooled else self.estimator
+
     def compared_members(self, counts: Any) -> Any:
         """How many of `counts` members the observation is ranked among."""
         halved = self.estimator == "split" and self.reduction.needs_reference
-        return counts - counts // 2 if halved else counts
+        return counts - halved * (counts // 2) - LINEAR_REFERENCE * self._is_linear(counts)
+
+    def reference_members(self, count: int) -> int:
+        """How many members each point meets, at most."""
+        return LINEAR_REFERENCE if self._is_linear(count) else count
+
+    def draws_among(self, members: Any) -> Any:
+        """The members (..., J, d) that the observation is ranked among."""
+        estimator = self.estimator_for(members.shape[-2])
+        return (
+            reference_and_draws(members, estimator)[1]
+            if self.reduction.needs_reference
+            else members
+        )
 
     def places(self, counts: Any) -> Any:
         """The denominator of the PIT."""
-        return self.compared_members(counts) + (self.estimator == "pooled")
+        return self.compared_members(counts) + (not self.is_papers)
 
 
 def _standardized(obs: Array, members: Array) -> tuple[Array, Array]:
@@ -70,7 +97,7 @@ def _bounds(comparison: Comparison, method: Method) -> tuple[Array, Array, Array
     missing = jnp.isnan(observed) | jnp.isnan(comparison.expected)
     below, at_most = jnp.where(missing, jnp.nan, below), jnp.where(missing, jnp.nan, at_most)
 
-    pooled = method.estimator == "pooled"
+    pooled = not method.is_papers
     places = len(simulated) + pooled
     # XLA divides by a constant through its reciprocal, which can miss 1 by a rounding.
     ends = (below, at_most + 1) if pooled else (at_most, at_most)
@@ -112,7 +139,8 @@ def period_series(
         if method.ragged:
             comparison = _among_those_present(obs, members)
         else:
-            comparison = method.reduction.compare(obs, members, density, method.estimator)
+            estimator = method.estimator_for(len(members))
+            comparison = method.reduction.compare(obs, members, density, estimator)
         lower, upper, tied = _bounds(comparison, method)
         realized, expected = comparison.realized, comparison.expected
     pit = (lower + upper) / 2

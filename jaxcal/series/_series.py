@@ -1,10 +1,8 @@
 """`calibration_series`: the map over periods."""
 
-import functools
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,7 +19,7 @@ from jaxcal._arrays import (
     rounded_alike,
 )
 from jaxcal.distributions import Distribution, check_fit, check_labels, unpack
-from jaxcal.kernels import map_batches
+from jaxcal.kernels import jit, map_batches, over_periods, period_values
 from jaxcal.series._period import CalibrationSeries, Method, period_series
 from jaxcal.series._task import make_task
 
@@ -45,19 +43,25 @@ def series_of_periods(
         )
 
     count = method.draws if members is None else members.shape[-2]
-    size = count * obs.shape[1] + sum(math.prod(x.shape[1:]) for x in varying)
+    size = period_values(count, obs.shape[1]) + sum(math.prod(x.shape[1:]) for x in varying)
     return map_batches(one_period, (obs, None if shared else members, varying, index), size)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _series(method: Method, obs: Array, members: Any, density: Any, key: Any) -> CalibrationSeries:
+@jit
+def _series(obs: Array, members: Any, density: Any, key: Any, method: Method) -> CalibrationSeries:
     batch = obs.shape[:-1]
     if not obs.size:
         return CalibrationSeries(*[jnp.zeros(batch, obs.dtype)] * 6)
-    obs = obs.reshape(-1, obs.shape[-1])
-    members = None if members is None else members.reshape(-1, *members.shape[-2:])
-    series, _ = series_of_periods(method, obs, members, density, key, jnp.arange(len(obs)))
-    return jax.tree.map(lambda x: x.reshape(batch), series)
+    varying, rebuild = density._by_period(flat=False) if density else ([], None)
+    shared = [] if density is None else density._shared_leaves()
+
+    def series(periods: Any, constants: Any) -> CalibrationSeries:
+        y, x, parameters, index = periods
+        forecast = rebuild and rebuild(parameters, constants[1])
+        return series_of_periods(method, y, x, forecast, constants[0], index)[0]
+
+    index = jnp.arange(math.prod(batch)).reshape(batch)
+    return over_periods(series, (obs, members, varying, index), (key, shared), batch)
 
 
 def calibration_series(
@@ -84,6 +88,7 @@ def calibration_series(
             "band_depth", "copula", "dovern_manner", "mean" or "variance"; or a pure JAX function
             `g(x)` or `g(x, forecast)` of one point `x` (d,).
         estimator: "pooled" is exact for any number of independent members, and with ties.
+            "linear" is exact too, and its cost grows as J, not J², for ensembles of thousands.
             "split" and "single" are the paper's, and need large ensembles.
         member_axis: The ensemble's axis of members. It is 0 for NumPyro's output.
         key: A JAX random key, needed to sample a distribution.
@@ -116,7 +121,7 @@ def calibration_series(
             None,
         )
         forecast = None if density is None else density._on_device()
-        return _series(method, y, x, forecast, key if method.draws else None)
+        return _series(y, x, forecast, key if method.draws else None, method=method)
 
     blurred = (
         density._outgrows_float32(obs)

@@ -12,7 +12,7 @@ from jaxcal.distributions import Density, Distribution, Elliptical, Foreign
 from jaxcal.reductions import Comparison, Reduction, resolve
 from jaxcal.series._period import Method
 
-ESTIMATORS = ("pooled", "split", "single")
+ESTIMATORS = ("pooled", "linear", "split", "single")
 
 
 class Task(NamedTuple):

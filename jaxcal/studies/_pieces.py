@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
+import jax
+
 from jaxcal._runtime import cores
 from jaxcal._support import progress_bar
 from jaxcal.studies._checkpoint import Arrays, Checkpoint
@@ -33,6 +35,7 @@ def compute_pieces(
     total = sum(piece.work for piece in pieces)
     done = total - sum(piece.work for piece in waiting)
     stop, lock = threading.Event(), threading.Lock()
+    device = jax.config.values["jax_default_device"]  # a new thread would not inherit it
 
     def report(work: int) -> None:
         nonlocal done
@@ -44,7 +47,8 @@ def compute_pieces(
 
     def finish(piece: Piece) -> None:
         report(0)
-        results[piece.name] = piece.compute(report)
+        with jax.default_device(device):
+            results[piece.name] = piece.compute(report)
         if checkpoint:
             checkpoint.save(piece.name, results[piece.name])
 

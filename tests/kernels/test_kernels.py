@@ -30,12 +30,22 @@ def sample(*shape):
     return np.random.default_rng(shape).normal(size=shape).astype(np.float32)
 
 
+def sums(points, reference, weights=None, **known):
+    with kernels.assuming(kernels.Conditions(**known)):
+        each = jax.vmap(lambda *x: kernels.distance_sums(*x).each)
+        return jax.jit(each)(points, reference, weights)
+
+
+both_forms = pytest.mark.parametrize("on_cpu", [True, False], ids=["cpu", "accelerator"])
+
+
+@both_forms
 @pytest.mark.parametrize(("count", "others", "variables"), SHAPES)
-def test_distance_sums_match_scipy(count, others, variables):
+def test_distance_sums_match_scipy(count, others, variables, on_cpu):
     points, reference = sample(2, count, variables) + 280, sample(2, others, variables) + 280
     weights = np.abs(sample(2, others))
     expected = [cdist(x, r) @ w for x, r, w in zip(points, reference, weights, strict=True)]
-    actual = jax.jit(kernels.distance_sums)(points, reference, weights)
+    actual = sums(points, reference, weights, on_cpu=on_cpu)
     np.testing.assert_allclose(actual, expected, rtol=5e-6)
 
 
@@ -43,31 +53,31 @@ def test_distance_sums_match_scipy(count, others, variables):
 def test_symmetric_sums_match_scipy(count, variables):
     points, weights = sample(2, count, variables) + 280, np.abs(sample(2, count))
     expected = [cdist(x, x) @ w for x, w in zip(points, weights, strict=True)]
-    with kernels.assuming(kernels.Conditions(own_core=True)):
-        actual = jax.jit(lambda x, w: kernels.distance_sums(x, None, w))(points, weights)
+    actual = sums(points, None, weights, own_core=True)
     np.testing.assert_allclose(actual, expected, rtol=5e-6)
 
 
+@both_forms
 @pytest.mark.parametrize(("count", "variables"), [(300, 1), (40, 3), (300, 30), (40, 300)])
-def test_tight_clusters_far_apart_keep_their_own_distances(count, variables):
+def test_tight_clusters_far_apart_keep_their_own_distances(count, variables, on_cpu):
     points = sample(count, variables)
     points[::3] += 1e4
     # Only the distances within the far cluster count, and those are what a product loses.
     weights = (np.arange(count) % 3 == 0).astype(np.float32)
     expected = cdist(points, points) @ weights
-    own = jax.jit(kernels.distance_sums)(points, None, weights)
-    cross = jax.jit(kernels.distance_sums)(points, points, weights)
+    (own,) = sums(points[None], None, weights[None], on_cpu=on_cpu)
+    (cross,) = sums(points[None], points[None], weights[None], on_cpu=on_cpu)
     np.testing.assert_allclose([own, cross], [expected] * 2, rtol=1e-5)
 
 
 def test_nested_vmap_with_shared_operands():
     points, reference = sample(3, 4, 9, 2), sample(4, 11, 2)
-    inner = jax.vmap(kernels.distance_sums)
+    inner = jax.vmap(lambda *x: kernels.distance_sums(*x).each)
     expected = np.array(
         [[cdist(x, r).sum(1) for x, r in zip(p, reference, strict=True)] for p in points]
     )
     np.testing.assert_allclose(jax.vmap(inner, (0, None))(points, reference), expected, rtol=1e-5)
-    shared_points = jax.vmap(kernels.distance_sums, (None, 0))(points[0, 0], reference)
+    shared_points = jax.vmap(kernels.distance_sums, (None, 0))(points[0, 0], reference).each
     np.testing.assert_allclose(
         shared_points[2], cdist(points[0, 0], reference[2]).sum(1), rtol=1e-5
     )
@@ -76,12 +86,10 @@ def test_nested_vmap_with_shared_operands():
 @pytest.mark.parametrize("variables", [3, 40])
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_accelerator_blocking_gives_the_same_sums(variables, symmetric, monkeypatch):
-    monkeypatch.setattr(_distances, "_ACCELERATOR_VALUES", 2**15)  # several tiles
+    monkeypatch.setattr(_distances, "_ACCELERATOR_DISTANCES", 2**15)  # several batches
     points = sample(2, 301, variables) + 280
     reference = points if symmetric else sample(2, 131, variables) + 280
-    run = jax.jit(_distances.on_accelerator, static_argnums=3)
-    weights = np.ones(reference.shape[:2], np.float32)
-    actual = run(points, None if symmetric else reference, weights, kernels.euclidean)
+    actual = sums(points, None if symmetric else reference, on_cpu=False)
     np.testing.assert_allclose(actual[1], cdist(points[1], reference[1]).sum(1), rtol=5e-6)
 
 
@@ -137,12 +145,13 @@ def test_no_distance_matrix_is_ever_held(shape, estimator):
         assert memory.temp_size_in_bytes < min(one_matrix, 256e6)
 
 
+@both_forms
 @pytest.mark.parametrize("count", [9, 600])
-def test_midranks_match_scipy_with_ties(count):
+def test_midranks_match_scipy_with_ties(count, on_cpu):
     points = np.round(2 * sample(count, 3))
-    np.testing.assert_array_equal(
-        jax.jit(kernels.midranks)(points, points) + 0.5, rankdata(points, axis=0)
-    )
+    with kernels.assuming(kernels.Conditions(on_cpu)):
+        ranks = kernels.jit(kernels.midranks)(points, points)
+    np.testing.assert_array_equal(ranks + 0.5, rankdata(points, axis=0))
 
 
 @pytest.mark.parametrize("variables", [1, 3, 21])
@@ -162,3 +171,26 @@ def test_map_batches_meets_every_item_once(limit, monkeypatch):
     monkeypatch.setattr(_batching, "_SMALL_VALUES_AT_ONCE", limit)
     values = jnp.arange(13.0)
     np.testing.assert_array_equal(kernels.map_batches(jnp.square, values, 1), values**2)
+
+
+@both_forms
+def test_linear_recurrence_follows_its_definition(on_cpu):
+    factors, terms, state = 0.5 * sample(37, 2), sample(1, 37, 2)[0], sample(2)
+    with kernels.assuming(kernels.Conditions(on_cpu)):
+        actual = kernels.jit(kernels.linear_recurrence)(factors, terms, state)
+    expected = [state := a * state + b for a, b in zip(factors, terms, strict=True)]
+    np.testing.assert_allclose(actual, expected, atol=1e-5)
+
+
+def test_a_tpu_is_given_no_64_bit_bitcast(x64):
+    def everything(obs, members):
+        line = obs[:, :1], members[..., :1]
+        names = "energy", "kernel", "average_rank", "band_depth"
+        series = [jaxcal.calibration_series(obs, members, name) for name in names]
+        return series, jaxcal.calibration_series(*line), jaxcal.scores.energy_score(*line)
+
+    shapes = [jax.ShapeDtypeStruct(s, np.float64) for s in ((4, 3), (4, 600, 3))]
+    text = export.export(jax.jit(everything), platforms=["tpu"])(*shapes).mlir_module()
+    casts = re.findall(r"bitcast_convert.*", text)
+    assert casts
+    assert not any(re.search(r"[fi]64>", line) for line in casts)

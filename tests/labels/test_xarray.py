@@ -121,7 +121,8 @@ def test_unlike_units_are_pointed_out():
 def inference_data():
     arviz = pytest.importorskip("arviz")
     draws = MEMBERS[:, :10].transpose(1, 0, 2).reshape(2, 5, 6, 3)
-    return arviz.from_dict(posterior_predictive={"y": draws}, observed_data={"y": OBS})
+    groups = {"posterior_predictive": {"y": draws}, "observed_data": {"y": OBS}}
+    return arviz.from_dict(**groups) if arviz.__version__ < "1" else arviz.from_dict(groups)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcal._runtime import computing_in
+from jaxcal._runtime import sequential_work
 
 _PIVOTS_PER_CALL = 64
 _MOST_PIVOTS_PER_ROW = 50
@@ -125,7 +125,7 @@ def fit_quantiles(regressors: np.ndarray, responses: np.ndarray, levels: np.ndar
     y = responses / y_scale + _JITTER * np.random.default_rng(0).standard_normal(rows)
 
     stretches: list[tuple[np.ndarray, np.ndarray]] = []
-    with computing_in(np.float64):
+    with sequential_work():
         data = jnp.asarray(x), jnp.asarray(y)
         vertices = _start(*data)
         while np.any(np.asarray(vertices.level) < levels.max()):

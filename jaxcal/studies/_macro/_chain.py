@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcal._runtime import computing_in
+from jaxcal._runtime import sequential_work
 from jaxcal.studies._macro._algebra import matvec, solve_lower, standard_normal, times_transposed
 from jaxcal.studies._macro._gibbs import Samples, Walk, initial_state, loading_matrix, sweep
 from jaxcal.studies._macro._priors import TRAINING_PERIODS, WalkPrior, Walks, calibrate
@@ -53,7 +53,7 @@ def predict(
     data, priors = stack(histories, model)
     state = initial_state(priors, len(data.responses))
     kept = []
-    with computing_in(np.float64):
+    with sequential_work():
         for done in range(0, chain.sweeps, _SWEEPS_PER_CALL):
             sweep_key, future_key = jax.random.split(jax.random.fold_in(key, done))
             state, latest = jax.block_until_ready(advance(sweep_key, state, data, priors))
