@@ -1,13 +1,16 @@
 """How often `diagnose` puts a planted fault first, and how often it cries wolf.
 
-    python benchmarks/diagnosis.py [--runs 500]
+    python benchmarks/diagnosis.py [--runs 500] [--only TEXT]
 
 The forecast is an ensemble of 50 from a normal law of 5 variables with correlation 0.5, over 200
-periods, unless a row says otherwise. Fails if a row with a target misses it.
+periods, unless a row says otherwise. Calibrated rows take four times the runs. Fails if a
+row with a target misses it.
 """
 
 import argparse
+import re
 import sys
+import warnings
 import zlib
 from collections import Counter
 from collections.abc import Callable
@@ -53,6 +56,67 @@ def overlapping(horizon: int, periods: int = T) -> Callable:
     return observed(lambda rng: lfilter(weights, 1, normal(rng, periods + horizon, D), 0)[horizon:])
 
 
+def conditional(fault: str) -> Callable:
+    """T = 300, d = 4, J = 30."""
+
+    def simulate(rng: np.random.Generator) -> tuple:
+        obs, members = normal(rng, 300, 4), normal(rng, 300, 30, 4)
+        if fault == "signal":
+            signal = 0.3 * rng.standard_normal(obs.shape)
+            return obs + signal, 1.09**0.5 * members + 2 * signal[:, None]
+        if fault == "spread_skill":
+            return obs, members * np.exp(0.25 * rng.standard_normal((300, 1, 4)) - 0.25**2)
+        if fault == "skew":
+            return (rng.gamma(6, size=obs.shape) - 6) / 6**0.5, rng.standard_normal(members.shape)
+        days = rng.integers(365) + 7 * np.arange(300)
+        season = 1 + 0.2 * np.sin(2 * np.pi * days / 365.25)
+        return obs * season[:, None], members, {"times": np.datetime64("2000-01-01") + days}
+
+    return simulate
+
+
+def paths(joint: bool) -> Callable:
+    """Six steps of two AR(1) variables from 120 origins, with the right margins."""
+
+    def simulate(rng: np.random.Generator) -> tuple:
+        values = lfilter([1], [1, -0.7], rng.standard_normal((176, 2)), axis=0)[50:]
+        obs = np.stack([values[t + 1 : t + 7] for t in range(120)])
+        decay, noise = 0.7 ** np.arange(1, 7)[:, None], rng.standard_normal((120, 30, 6, 2))
+        errors = (
+            lfilter([1], [1, -0.7], noise, axis=2)
+            if joint
+            else noise * np.sqrt((1 - decay**2) / 0.51)
+        )
+        return obs, (decay * values[:120, None])[:, None] + errors
+
+    return simulate
+
+
+def fields(length: float) -> Callable:
+    """12 × 16 fields whose true correlation length is 3 cells; T = 100, J = 20."""
+    cells = np.indices((12, 16)).reshape(2, -1).T
+    distances = np.linalg.norm(cells[:, None] - cells, axis=-1)
+    true, ours = (np.linalg.cholesky(np.exp(-distances / x)).T for x in (3, length))
+    return lambda rng: (
+        (rng.standard_normal((100, 192)) @ true).reshape(100, 12, 16),
+        (rng.standard_normal((2000, 192)) @ ours).reshape(100, 20, 12, 16),
+    )
+
+
+def random_walk(rng: np.random.Generator) -> tuple:
+    values = normal(rng, T + 1, D).cumsum(axis=0)
+    options = {"given": {"level": values[:-1, 0]}, "times": np.datetime64("2000-01") + np.arange(T)}
+    return values[1:], values[:-1, None] + normal(rng, T, J, D), options
+
+
+def garch(rng: np.random.Generator) -> tuple:
+    noise, variances = normal(rng, T, D), np.ones(T)
+    for t in range(1, T):
+        variances[t] = 0.03 + variances[t - 1] * (0.85 + 0.12 * noise[t - 1, 0] ** 2)
+    sd = np.sqrt(variances)
+    return sd[:, None] * noise, sd[:, None, None] * normal(rng, T, J, D), {"given": {"sd": sd}}
+
+
 class Scenario(NamedTuple):
     simulate: Callable
     first: str | None  # the kind that should come first; None if nothing should be found
@@ -60,14 +124,14 @@ class Scenario(NamedTuple):
 
 
 SCENARIOS = {
-    "Shift of 0.35 sd": Scenario(distorted(shift=0.35), "bias", 0.8),
-    "Spread × 1.25": Scenario(distorted(1.25), "too_narrow", 0.8),
-    "Spread × 0.8": Scenario(distorted(0.8), "too_wide", 0.8),
+    "Shift of 0.35 sd": Scenario(distorted(shift=0.35), "bias", 0.95),
+    "Spread × 1.25": Scenario(distorted(1.25), "too_narrow", 0.95),
+    "Spread × 0.8": Scenario(distorted(0.8), "too_wide", 0.95),
     "Correlation 0.2": Scenario(
-        observed(lambda rng: normal(rng, T, D, correlation=0.2)), "dependence", 0.8
+        observed(lambda rng: normal(rng, T, D, correlation=0.2)), "dependence", 0.95
     ),
     "Spread × 1.3, then × 0.7": Scenario(
-        distorted(np.repeat([[1.3], [0.7]], T // 2, axis=0)), "time_varying", 0.8
+        distorted(np.repeat([[1.3], [0.7]], T // 2, axis=0)), "time_varying", 0.95
     ),
     "Shifts of ±0.35 sd in two variables": Scenario(
         distorted(shift=np.array([0.35, -0.35, 0, 0, 0])), "bias"
@@ -75,7 +139,18 @@ SCENARIOS = {
     "Spread × 1.5 in one variable": Scenario(distorted(np.array([1.5, 1, 1, 1, 1])), "too_narrow"),
     "t(5) with the right covariance": Scenario(student(5), "tails"),
     "t(8) with the right covariance": Scenario(student(8), "tails"),
-    "Calibrated": Scenario(distorted(), None, 0.93),
+    "Half the forecast's signal of sd 0.6 ¹": Scenario(conditional("signal"), "signal", 0.8),
+    "A spread that ignores the forecast's (log sd 0.25) ¹": Scenario(
+        conditional("spread_skill"), "spread_skill", 0.8
+    ),
+    "Gamma(6) ¹": Scenario(conditional("skew"), "skew", 0.8),
+    "A spread that follows the season by ±20% ¹": Scenario(conditional("regime"), "regime", 0.8),
+    "Paths, forecast with independent horizons ²": Scenario(paths(False), "dependence", 0.9),
+    "Fields, forecast with half the correlation length ³": Scenario(fields(1.5), "dependence", 0.9),
+    "Calibrated paths ²": Scenario(paths(True), None),
+    "Calibrated random walks, with dates and their level given": Scenario(random_walk, None),
+    "Calibrated GARCH, with its volatility given": Scenario(garch, None),
+    "Calibrated": Scenario(distorted(), None),
     "Calibrated, J = 2": Scenario(observed(lambda rng: normal(rng, T, D), 2), None),
     "Calibrated, d = 100, J = 11": Scenario(observed(lambda rng: normal(rng, T, 100), 11), None),
     "Calibrated, 84% zeros": Scenario(transformed(lambda x: np.maximum(x - 1, 0)), None),
@@ -90,17 +165,23 @@ def first_findings(name: str, runs: int) -> Counter:
     """How often each kind comes first; None counts the runs without a finding."""
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     simulate = SCENARIOS[name].simulate
-    diagnoses = (jaxcal.diagnose(*simulate(rng), progress=False) for _ in range(runs))
+    cases = ((*simulate(rng), {}) for _ in range(runs))
+    diagnoses = (jaxcal.diagnose(*case[:2], progress=False, **case[2]) for case in cases)
     return Counter(d.findings[0].kind if d.findings else None for d in diagnoses)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
-    runs = parser.parse_args().runs
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", jaxcal.CalibrationWarning)
     print("| Truth | Right first finding | Right | Another | None |\n|---|---|---|---|---|")
     missed = []
     for name, (_, first, target) in SCENARIOS.items():
+        if not re.search(arguments.only, name):
+            continue
+        runs = arguments.runs * (1 if first else 4)
         counts = first_findings(name, runs)
         right, nothing = counts[first] / runs, counts[None] / runs
         if first:
@@ -108,7 +189,7 @@ def main() -> int:
         else:
             cells = f"none | | {1 - nothing:.1%}"
         print(f"| {name} | {cells} | {nothing:.1%} |", flush=True)
-        if right < target:
+        if right < (target if first else 0.94):
             missed.append(name)
     print(f"\nBelow the target: {'; '.join(missed) or 'none'}")
     return bool(missed)

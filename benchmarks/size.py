@@ -1,10 +1,10 @@
 """How often the default tests reject a calibrated forecast at the 5% level.
 
-    python benchmarks/size.py [--runs 2000] [ensembles] [reductions] [ties] [harder]
+    python benchmarks/size.py [--runs 2000] [ensembles] [reductions] [ties] [harder] [entropy]
 
-Prints a Markdown table for each part, and fails if a rate in one of the first three is outside 3%
-to 7%. The series of all runs are computed in batches; the first run of each case also goes
-through `calibration_test`, which must give the same p-values.
+Prints a Markdown table for each part, and fails if the entropy test rejects over 6.5%, or a test
+under 3% where it should not. The series of all runs are computed in batches; the first run of each
+case also goes through `calibration_test`, which must give the same p-values.
 """
 
 import argparse
@@ -22,10 +22,10 @@ from scipy.signal import lfilter
 import jaxcal
 from jaxcal.distributions import Normal, WithDraws
 from jaxcal.reductions._catalogue import NAMES
-from jaxcal.stats import gbt_test, hac_t_test
+from jaxcal.stats import Hac, gbt_test, hac_t_test, moments_test
 
 LEVEL = 0.05
-TARGET = (0.03, 0.07)
+LEAST, MOST = 0.03, (0.07, 0.065)
 CORRELATION = 0.5
 PERIODS_IN_BATCH = 10_000
 NEED_DENSITY = ("log", "dovern_manner")
@@ -43,6 +43,8 @@ def mostly_zero(share: float):
 
 DATA = {
     "normal": normal,
+    "log-normal": lambda rng, shape: rng.lognormal(size=shape),
+    "Cauchy": lambda rng, shape: rng.standard_cauchy(shape),
     "Poisson(0.3)": lambda rng, shape: rng.poisson(0.3, shape),
     "50% zeros": mostly_zero(0.5),
     "84% zeros": mostly_zero(0.84),
@@ -59,6 +61,7 @@ class Case(NamedTuple):
     members: int
     periods: int
     horizon: int = 1
+    stretch: float = 1.0  # of the observations
 
 
 def simulate(case: Case, runs: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +70,9 @@ def simulate(case: Case, runs: int, rng: np.random.Generator) -> tuple[np.ndarra
     obs = draw(rng, (runs, case.periods + overlap, case.variables))
     obs = lfilter(np.full(case.horizon, case.horizon**-0.5), 1, obs, axis=1)[:, overlap:]
     members = draw(rng, (runs * case.periods, case.members, case.variables))
-    return obs.reshape(-1, case.variables).astype(np.float32), members.astype(np.float32)
+    return (case.stretch * obs).reshape(-1, case.variables).astype(np.float32), members.astype(
+        np.float32
+    )
 
 
 def forecast_for(reduction: str, members: np.ndarray):
@@ -89,14 +94,14 @@ def spot_check(obs, members, reduction: str, pvalues: np.ndarray) -> None:
         forecast = forecast_for(reduction, members)
         result = jaxcal.calibration_test(obs, forecast, reduction, exact=False, progress=False)
     # The two routes round differently, which now and then swaps a pair of near ties.
-    np.testing.assert_allclose([result.gbt.pvalue, result.entropy.pvalue], pvalues, atol=5e-3)
+    np.testing.assert_allclose([result.gbt.pvalue, result.entropy.pvalue], pvalues[:2], atol=5e-3)
 
 
 def rejection_rates(
     case: Case, runs: int, reductions: tuple[str, ...] = ("energy",), check: bool = True
 ) -> dict[str, np.ndarray]:
-    """The GBT and entropy tests' rates for each reduction, all on the same data."""
-    rng = np.random.default_rng(zlib.crc32(repr(tuple(case)).encode()))
+    """The rates of the GBT test, the entropy test and the t-test for each reduction, all on the same data."""
+    rng = np.random.default_rng(zlib.crc32(repr(case[: 5 + (case.stretch != 1)]).encode()))
     batch = max(PERIODS_IN_BATCH // case.periods, 1)
     pvalues: dict[str, list] = {name: [] for name in reductions}
     for start in range(0, runs, batch):
@@ -106,7 +111,9 @@ def rejection_rates(
                 lambda x: np.asarray(x).reshape(batch, -1), series_of(obs, members, name)
             )
             gbt = gbt_test(series.pit_lower, series.pit_upper)
-            pvalues[name].append(np.stack([gbt.pvalue, hac_t_test(series.difference).pvalue], 1))
+            null = (x.astype(float) for x in (series.difference, *series._background[:2]))
+            tests = gbt, moments_test(*null, Hac()), hac_t_test(series.difference)
+            pvalues[name].append(np.stack([test.pvalue for test in tests], 1))
             if check and start == 0:
                 spot_check(obs[: case.periods], members[: case.periods], name, pvalues[name][0][0])
     return {name: (np.concatenate(p)[:runs] < LEVEL).mean(axis=0) for name, p in pvalues.items()}
@@ -150,12 +157,28 @@ def harder(runs: int) -> Rows:
         yield label, energy_row(runs, cases)
 
 
-# The columns of each part, and how many of the two tests are held to the target.
+def entropy(runs: int) -> Rows:
+    """Here the figures are the t-test's and the entropy test's."""
+    for case in [
+        Case("normal", 1, 50, 50),
+        Case("log-normal", 2, 20, 50),
+        Case("Cauchy", 2, 20, 50),
+        Case("95% zeros", 1, 50, 50),
+        Case("84% zeros", 1, 20, 200),
+        Case("normal", 3, 20, 20),
+        Case("normal", 4, 20, 50, 4),
+    ]:
+        label = "{}, d = {}, J = {}, T = {}".format(*case) + ", horizon 4" * (case.horizon > 1)
+        yield label, [x[[2, 1]] for x in energy_row(runs, [case, case._replace(stretch=1.15)])]
+
+
+# The columns of each part, and whether its data are continuous and its samples long.
 PARTS = {
-    "ensembles": (ensembles, [f"J = {J}" for J in (2, 4, 11, 50, 51)], 2),
-    "reductions": (reductions, ["J = 11", "J = 50"], 1),
-    "ties": (ties, [f"d = {d}, J = {J}" for d in (1, 2) for J in (11, 50)], 1),
-    "harder": (harder, [f"T = {T}, J = {J}" for T in (50, 200) for J in (2, 50)], 0),
+    "ensembles": (ensembles, [f"J = {J}" for J in (2, 4, 11, 50, 51)], True),
+    "reductions": (reductions, ["J = 11", "J = 50"], True),
+    "ties": (ties, [f"d = {d}, J = {J}" for d in (1, 2) for J in (11, 50)], False),
+    "harder": (harder, [f"T = {T}, J = {J}" for T in (50, 200) for J in (2, 50)], False),
+    "entropy": (entropy, ["Calibrated", "Outcomes × 1.15"], False),
 }
 
 
@@ -168,14 +191,18 @@ def main() -> int:
         parser.error(f"no part is called {unknown.pop()}")
     missed = []
     for part in arguments.parts or PARTS:
-        rows, columns, held = PARTS[part]
-        print(f"\n{part}: GBT / entropy test, percent of {arguments.runs} runs\n")
+        rows, columns, regular = PARTS[part]
+        print(
+            f"\n{part}: {'t' if part == 'entropy' else 'GBT'} / entropy test, percent of {arguments.runs} runs\n"
+        )
         print("| |", " | ".join(columns), "|\n|" + "---|" * (len(columns) + 1))
         for label, cells in rows(arguments.runs):
-            shown = " | ".join(f"{100 * gbt:.1f} / {100 * entropy:.1f}" for gbt, entropy in cells)
+            shown = " | ".join(
+                f"{100 * gbt:.1f} / {100 * entropy:.1f}" for gbt, entropy, *_ in cells
+            )
             print(f"| {label} | {shown} |", flush=True)
-            rates = np.array(cells)[:, :held]
-            if ((rates < TARGET[0]) | (rates > TARGET[1])).any():
+            rates = np.array(cells)[:1] * [0, 1] if part == "entropy" else np.array(cells)[:, :2]
+            if (rates > MOST).any() or (regular and (rates < LEAST).any()):
                 missed.append(f"{part}, {label}")
     print(f"\nOutside the target: {'; '.join(missed) or 'none'}")
     return bool(missed)

@@ -6,7 +6,14 @@ from types import ModuleType
 from jaxcal import distributions, scores, stats
 from jaxcal._diagnosis import Diagnosis, Finding, diagnose
 from jaxcal._support import CalibrationWarning
-from jaxcal._verdict import CalibrationResult, calibration_test, load_result
+from jaxcal._verdict import (
+    CalibrationResult,
+    Comparison,
+    calibration_test,
+    compare,
+    load_result,
+    series_test,
+)
 from jaxcal._version import __version__
 from jaxcal.series import CalibrationSeries, calibration_series
 
@@ -14,15 +21,18 @@ __all__ = [
     "CalibrationResult",
     "CalibrationSeries",
     "CalibrationWarning",
+    "Comparison",
     "Diagnosis",
     "Finding",
     "__version__",
     "calibration_series",
     "calibration_test",
+    "compare",
     "diagnose",
     "distributions",
     "load_result",
     "scores",
+    "series_test",
     "stats",
 ]
 

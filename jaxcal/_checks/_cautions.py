@@ -6,26 +6,40 @@ periods, and speaks up from about half of one: a 5% test then rejects some 8% of
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcal._checks._members import NOTABLE_SHIFT, POOLED_REMEDY, self_bias
-from jaxcal._checks._problem import Problem
-from jaxcal.series import Method
+from jaxcal.series import CalibrationSeries, Method
+from jaxcal.stats import persistence
 
 _FEW_PERIODS = 20
 _FEW_UNTIED = 60
+_LASTING, _FEW_INDEPENDENT = 4, 10
 # A PIT on a grid of n steps gives Knüppel's statistic a noncentrality near this times T / n².
 _GRID_NONCENTRALITY = 10
 
 
-def _paper_estimator(problem: Problem, method: Method, tied: np.ndarray) -> Iterator[str]:
-    periods, name = problem.periods, method.estimator
-    counts = np.asarray(problem.members if problem.counts is None else problem.counts)
+class Size(NamedTuple):
+    counts: np.ndarray  # of members, in each period
+    variables: int
+
+    @property
+    def periods(self) -> int:
+        return len(self.counts)
+
+    @property
+    def members(self) -> int:
+        return int(self.counts.max())
+
+
+def _paper_estimator(tested: Size, method: Method, tied: np.ndarray) -> Iterator[str]:
+    periods, name, counts = tested.periods, method.estimator, tested.counts
     steps = method.compared_members(counts)
     coarse = _GRID_NONCENTRALITY * periods * np.mean(1.0 / steps**2) > NOTABLE_SHIFT
     # The single sample's members each count a distance of zero to themselves.
-    biased = self_bias(problem, method) > NOTABLE_SHIFT
+    biased = self_bias(tested, method) > NOTABLE_SHIFT
     if coarse or biased:
         yield (
             f'The ensemble is too small for estimator="{name}": with {counts.min()} members and '
@@ -38,25 +52,40 @@ def _paper_estimator(problem: Problem, method: Method, tied: np.ndarray) -> Iter
         )
 
 
-def _mostly_tied(problem: Problem, tied: np.ndarray) -> Iterator[str]:
+def _mostly_tied(tested: Size, tied: np.ndarray) -> Iterator[str]:
     # In a tiny ensemble ties say little, and the score differences are hardly skewed.
-    untied = int(np.sum(tied <= max(problem.members / 4, 2)))
-    if untied < min(_FEW_UNTIED, 0.7 * problem.periods):
+    untied = int(np.sum(tied <= max(tested.members / 4, 2)))
+    if untied < min(_FEW_UNTIED, 0.7 * tested.periods):
         yield (
             f"In all but {untied} periods the observation ties with many members (data that are "
-            "mostly zero do that). The score differences are then skewed, so the entropy test, and "
-            "with it the verdict, can reject calibrated forecasts too often. Rely on the GBT test."
+            "mostly zero do that). The score differences are then skewed, so the t-test, and "
+            'with it the verdict, can reject calibrated forecasts too often. Use entropy="moments".'
         )
 
 
-def cautions(problem: Problem, method: Method, tied: np.ndarray) -> Iterator[str]:
-    """A sentence for each reason that applies."""
-    if problem.periods < _FEW_PERIODS:
+def _lasting_dependence(series: CalibrationSeries) -> Iterator[str]:
+    periods, factor = len(series.pit), float(persistence(np.abs(series.pit - 0.5)))
+    factor = max(factor, float(persistence(series.pit)))
+    if factor > _LASTING and periods / factor < _FEW_INDEPENDENT:
         yield (
-            f"With only {problem.periods} periods the p-values are rough: both tests rest on "
+            f"The periods are so dependent that {periods} are worth about {periods / factor:.0f} "
+            "independent ones, too few for the p-values to be trusted. Use a longer sample. If "
+            "the forecasts do not overlap, the cause is a fault that comes and goes."
+        )
+
+
+def cautions(
+    series: CalibrationSeries, tested: Size, method: Method, tied: np.ndarray, by_t_test: bool
+) -> Iterator[str]:
+    """A sentence for each reason that applies."""
+    if tested.periods < _FEW_PERIODS:
+        yield (
+            f"With only {tested.periods} periods the p-values are rough: both tests rest on "
             "large-sample approximations. Use about 50 periods or more."
         )
-    if method.is_papers:
-        yield from _paper_estimator(problem, method, tied)
     else:
-        yield from _mostly_tied(problem, tied)
+        yield from _lasting_dependence(series)
+    if method.is_papers:
+        yield from _paper_estimator(tested, method, tied)
+    elif by_t_test:
+        yield from _mostly_tied(tested, tied)

@@ -1,58 +1,40 @@
 """Checking what a user passes to `calibration_test` and `diagnose`."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcal._arrays import is_traced, members_last_but_one, numeric
+from jaxcal._arrays import is_traced, numeric
+from jaxcal._checks._missing import check_periods, without_missing
 from jaxcal._checks._problem import Problem, not_finite, period_name, variable_name
-from jaxcal._labels import Aligned, Layout, is_labelled, to_arrays, unlike_measures, without_codes
+from jaxcal._checks._shapes import flattened
+from jaxcal._checks._thinning import thinned
+from jaxcal._labels import (
+    Aligned,
+    Layout,
+    is_labelled,
+    to_arrays,
+    unlike_measures,
+    weights_by_label,
+    without_codes,
+)
 from jaxcal._runtime import Programs, left_in_place
-from jaxcal.distributions import Custom, Distribution, check_fit, check_labels, unpack
-from jaxcal.stats import MIN_PERIODS
+from jaxcal._support import Axis, Event, typed
+from jaxcal.distributions import (
+    Custom,
+    Distribution,
+    Weighted,
+    check_fit,
+    check_labels,
+    member_weights,
+    unpack,
+)
+from jaxcal.series import checked_variable_weights
 
-_LISTED_PERIODS = 5
-
-
-def _observations(obs: np.ndarray, members: np.ndarray | None) -> np.ndarray:
-    if obs.ndim > 2 and members is not None and members.ndim < obs.ndim:
-        raise ValueError(
-            f"obs has shape {obs.shape} and forecast {members.shape}. "
-            "The observations come first: are the arguments swapped?"
-        )
-    if obs.ndim not in (1, 2) or obs.shape[1:] == (0,):
-        raise ValueError(
-            f"obs has shape {obs.shape}. Give it the shape (periods, variables), or (periods,) "
-            "for one variable; flatten a field into one axis of variables."
-        )
-    return obs[:, None] if obs.ndim == 1 else obs
-
-
-def _ensemble(obs: np.ndarray, members: np.ndarray, member_axis: int, univariate: bool) -> Any:
-    """The members as (T, J, d), or as (J, d) if all periods share them."""
-    shape = members.shape
-    if univariate and members.ndim < 3:
-        axis = -1 if member_axis == -2 else member_axis
-        member_axis = axis - 1 if isinstance(axis, int) and axis < 0 else axis
-        members = members[..., None]
-    if members.ndim != 2:
-        return members_last_but_one(obs, members, member_axis, "forecast")
-    if members.shape == obs.shape:
-        raise ValueError(
-            f"forecast has the same shape as obs, {shape}, like a point forecast. Give it an axis "
-            "of members: (periods, members, variables). If it is one ensemble for all periods, "
-            "repeat it with np.broadcast_to."
-        )
-    if members.shape[1 if member_axis in (-2, 0) else 0] != obs.shape[1]:
-        raise ValueError(
-            f"forecast has shape {shape}, but obs has shape {obs.shape}. Give forecast the shape "
-            f"({len(obs)}, members, {obs.shape[1]}); for one variable, obs (periods,) goes with "
-            "forecast (periods, members)."
-        )
-    return members_last_but_one(obs[0], members, member_axis, "forecast")
+_NAN_POLICIES = ("raise", "omit", "partial")
 
 
 def _labels(labels: Sequence[Any] | None, count: int, name: str) -> tuple[str, ...] | None:
@@ -63,60 +45,9 @@ def _labels(labels: Sequence[Any] | None, count: int, name: str) -> tuple[str, .
     return tuple(map(str, labels))
 
 
-def _check_periods(count: int, reason: str = "") -> None:
-    if count < MIN_PERIODS:
-        raise ValueError(
-            f"There are too few periods{reason}: {count}. The tests need at least {MIN_PERIODS}, "
-            "and about 50 to be reliable. Give a longer series."
-        )
-
-
-def without_periods(problem: Problem, unwanted: np.ndarray, reason: str) -> Problem:
-    """Leave out the marked periods, with a note that says so."""
-    rows = problem.rows[unwanted]
-    if not len(rows):
-        return problem
-    _check_periods(problem.periods - len(rows), f" left without those with {reason}")
-    names = [period_name(int(row), problem.all_times) for row in rows[:_LISTED_PERIODS]]
-    listed = ", ".join(names) + (", ..." if len(rows) > len(names) else "")
-    note = f"Left out {len(rows)} of {len(problem.all_obs)} periods with {reason} ({listed})."
-    return dataclasses.replace(
-        problem,
-        rows=problem.rows[~unwanted],
-        counts=None if problem.counts is None else problem.counts[~unwanted],
-        notes=(*problem.notes, note),
-    )
-
-
-def _omit_missing(problem: Problem) -> Problem:
-    problem = without_periods(
-        problem, np.isnan(problem.all_obs).any(axis=1), "a missing observation"
-    )
-    ensemble = problem.ensemble
-    if ensemble is None:
-        return problem
-    if ensemble.ndim == 2:
-        missing = np.isnan(ensemble).any(axis=1)
-        note = f"Left out {missing.sum()} of {len(missing)} members with a missing value."
-        notes = (*problem.notes, note) if missing.any() else problem.notes
-        return dataclasses.replace(problem, ensemble=ensemble[~missing], notes=notes)
-    counts, full = problem.complete_members(), ensemble.shape[1]
-    if (counts == full).all():
-        return problem
-    problem = dataclasses.replace(problem, counts=counts)
-    problem = without_periods(problem, counts < 2, "fewer than 2 members")
-    counts = counts[counts >= 2]
-    if (counts == full).all():
-        return problem
-    note = (
-        f"Left out {(full - counts).sum()} of {full * len(counts)} members with a missing value, "
-        f"in {(counts < full).sum()} of {len(counts)} periods; ensembles have {counts.min()} to "
-        f"{counts.max()} members."
-    )
-    return dataclasses.replace(problem, notes=(*problem.notes, note))
-
-
-def _aligned(obs: Any, members: Any, density: Any, member_axis: int, layout: Layout) -> Aligned:
+def _aligned(
+    obs: Any, members: Any, density: Any, member_axis: int, layout: Layout, partial: bool
+) -> Aligned:
     """Input of any form with its labels, if it has some. `obs` may have been aligned already."""
     if isinstance(obs, Aligned):
         return obs
@@ -126,13 +57,21 @@ def _aligned(obs: Any, members: Any, density: Any, member_axis: int, layout: Lay
             "density can follow. Leave those out, or pass plain arrays."
         )
     if is_labelled(members):
-        return to_arrays(obs, members, layout)
+        return to_arrays(obs, members, layout, partial)
     if is_labelled(obs):
         aligned = to_arrays(obs, density if members is None else members, layout)
     else:
         layout._allow("A plain array")
         aligned = Aligned(obs, members, None, None)
     return dataclasses.replace(aligned, warnings=tuple(unlike_measures(obs, members)))
+
+
+def _variable_weights(weights: Any, aligned: Aligned, event: Event, names: Any) -> Any:
+    if isinstance(weights, str | Mapping) or is_labelled(weights):
+        weights = weights_by_label(weights, aligned, event, names)
+    elif event.cells is not None and np.shape(weights) not in ((), (len(event.cells),)):
+        return checked_variable_weights(weights, event.shape)[event.places]
+    return checked_variable_weights(weights, (len(event.cells),) if event.cells else event.shape)
 
 
 def check_inputs(
@@ -146,15 +85,22 @@ def check_inputs(
     times: Any = None,
     variable_names: Sequence[Any] | None = None,
     layout: Layout | None = None,
+    variable_weights: Any = None,
+    thin: int | str | None = None,
 ) -> Problem:
     """Check shapes, labels and observations. Members' values are checked as they are read."""
-    if nan_policy not in ("raise", "omit"):
-        raise ValueError(f'nan_policy is {nan_policy!r}. Choose "raise" or "omit".')
+    if nan_policy not in _NAN_POLICIES:
+        raise ValueError(f'nan_policy is {nan_policy!r}. Choose "raise", "omit" or "partial".')
     if not isinstance(layout := layout or Layout(), Layout):
         raise ValueError(f"layout is a {type(layout).__name__}. Pass a jaxcal.io.Layout.")
     members, density = unpack(forecast)
+    if isinstance(forecast, Weighted) and (is_labelled(members) or is_labelled(forecast.weights)):
+        raise ValueError(
+            "Weighted matches weights to members by position, so it takes plain arrays. Pass "
+            ".to_numpy() of both, with the axes (periods, members, ...)."
+        )
     check_labels(obs, density)
-    aligned = _aligned(obs, members, density, member_axis, layout)
+    aligned = _aligned(obs, members, density, member_axis, layout, nan_policy == "partial")
     if aligned._gap and nan_policy == "raise":
         raise ValueError(
             f'{aligned._gap} To test with the members there are, use nan_policy="omit".'
@@ -165,29 +111,33 @@ def check_inputs(
     if is_traced(obs, members, density):
         raise ValueError(
             "The tests run on the host and cannot be traced. Under jit, vmap or grad, use "
-            "jaxcal.calibration_series, and test its output with jaxcal.stats."
+            "jaxcal.calibration_series, return its output, and pass that, or a list of them, "
+            "to jaxcal.series_test."
         )
     obs = without_codes(np.asarray(numeric(obs, "obs")), layout.fill_value)
     if members is not None:
         members = left_in_place(numeric(members, "forecast"))
         if layout.fill_value:
             members = without_codes(np.asarray(members), layout.fill_value)
-    univariate = obs.ndim == 1
-    obs = _observations(obs, members)
-    _check_periods(len(obs))
-    if members is not None:
-        members = _ensemble(obs, members, member_axis, univariate)
+    event = aligned._event or Event(obs.shape[1:] or (1,))
+    obs, members = flattened(obs, members, member_axis)
+    check_periods(len(obs))
     if density is not None:
         check_fit(density, obs.shape)
     if isinstance(density, Distribution):
         density = jax.tree.map(np.asarray, density)
     times = _labels(times, len(obs), "times")
     names = _labels(variable_names, obs.shape[1], "variable_names")
+    if names is not None and len(event.shape) == 1 and not event.named_axes:
+        event = dataclasses.replace(event, named_axes=(Axis("variable", typed([*names]), names),))
+    weights = None
+    if members is not None:
+        weights = member_weights(forecast, (len(obs), members.shape[-2]), member_axis)
 
-    wrong = np.isinf(obs) if nan_policy == "omit" else ~np.isfinite(obs)
+    wrong = ~np.isfinite(obs) if nan_policy == "raise" else np.isinf(obs)
     if wrong.any():
         row, column = map(int, np.argwhere(wrong)[0])
-        where = f"{period_name(row, times)}, {variable_name(column, names)}"
+        where = f"{period_name(row, times)}, {variable_name(column, names, event)}"
         raise not_finite("obs", obs[row, column], where)
     problem = Problem(
         all_obs=obs,
@@ -201,7 +151,14 @@ def check_inputs(
         variable_names=names,
         notes=aligned.notes,
         doubts=aligned.warnings,
+        weights=weights,
+        event=event,
+        variable_weights=_variable_weights(variable_weights, aligned, event, names),
+        columns=aligned._columns,
     )
     if members is not None and members.shape[-2] < 2:
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")
-    return _omit_missing(problem) if nan_policy == "omit" else problem
+    problem = problem if weights is None else problem.unshared()
+    if thin is not None:
+        problem = thinned(problem, thin, without_missing(problem, nan_policy))
+    return without_missing(problem, nan_policy)

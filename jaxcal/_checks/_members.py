@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -22,7 +23,7 @@ _SAME_ERRORS = 0.9  # correlation between the members of different periods
 _MAX_VARIABLES = 32
 
 
-def _is_sorted(sample: np.ndarray) -> bool:
+def is_sorted(sample: np.ndarray) -> bool:
     steps = np.diff(sample, axis=2)
     monotone = (steps >= 0).all(axis=2) | (steps <= 0).all(axis=2)
     # A few distinct values fall in order by chance.
@@ -39,7 +40,7 @@ def _autocorrelation_time(chains: np.ndarray) -> float:
     return max(2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1, 1)
 
 
-def self_bias(problem: Problem, method: Method) -> float:
+def self_bias(problem: Any, method: Method) -> float:
     """Standard errors by which a test moves if each member meets itself once in its reference."""
     if not method.reduction.needs_reference or method.estimator == "split":
         return 0.0
@@ -49,25 +50,30 @@ def self_bias(problem: Problem, method: Method) -> float:
     return shift * pull / problem.members
 
 
+def chain_time(sample: np.ndarray) -> float:
+    """The autocorrelation time of standardised members, or 1 if they may be independent."""
+    count, varies = sample.shape[2], sample.any(axis=2)
+    if count < 8 or not varies.any():
+        return 1.0
+    chains = sample[varies]
+    # Periods are independent evidence; the variables of one period may not be.
+    first_lag = np.mean(chains[:, 1:] * chains[:, :-1]) + 1 / count
+    if first_lag < 4 / math.sqrt(count * sample.any(axis=(1, 2)).sum()):
+        return 1.0
+    return _autocorrelation_time(chains)
+
+
 def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterator[str]:
     """The warning for members that are sorted, or autocorrelated like MCMC draws."""
     sample = deep.standardized()
-    count, varies = sample.shape[2], sample.any(axis=2)
-    if _is_sorted(sample):
+    if is_sorted(sample):
         if method.estimator == "split" and method.reduction.needs_reference:
             yield (
                 'The members are sorted, so the two halves of estimator="split" differ and its '
                 f"p-values mean nothing. Shuffle the members. Or: {POOLED_REMEDY}"
             )
         return
-    if count < 8 or not varies.any():
-        return
-    chains = sample[varies]
-    # Periods are independent evidence; the variables of one period may not be.
-    first_lag = np.mean(chains[:, 1:] * chains[:, :-1]) + 1 / count
-    if first_lag < 4 / math.sqrt(count * sample.any(axis=(1, 2)).sum()):
-        return
-    time = _autocorrelation_time(chains)
+    time = chain_time(sample)
     # Neighbours lie close, so members seem more central than an independent observation.
     biased = (time - 1) * self_bias(problem, method) > NOTABLE_SHIFT
     coarseness = problem.periods * ((time - 1) / method.compared_members(problem.members)) ** 2
@@ -76,9 +82,27 @@ def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterato
             f"The members are autocorrelated, as MCMC draws are: {problem.members} of them are "
             f"worth about {problem.members / time:.0f} independent ones. Over {problem.periods} "
             "periods that makes the tests reject calibrated forecasts too often. Use more draws, "
-            f'or thin them to one in {math.ceil(time)} and use estimator="pooled". '
+            'or pass thin="auto" with estimator="pooled". '
             + ('With long chains, estimator="split" is less affected. ' if biased else "")
             + 'Independent members that were merely stored in order do no harm under "pooled".'
+        )
+
+
+def uneven_weights(problem: Problem) -> Iterator[str]:
+    """Weights that depend on the members bias the tests by about one over the effective size."""
+    if problem.weights is None:
+        return
+    counts = problem.members if problem.counts is None else problem.counts
+    excess = np.mean(1 / problem.effective - 1 / counts)
+    if (
+        shift := excess * math.sqrt(2 * min(problem.variables, 8) * problem.periods)
+    ) > NOTABLE_SHIFT:
+        effective = 1 / np.mean(1 / problem.effective)
+        yield (
+            f"The weights leave too few effective members: about {effective:.0f} of "
+            f"{problem.members}. Over {problem.periods} periods that can make the tests reject "
+            f"calibrated forecasts. Use {shift / NOTABLE_SHIFT:.1f} times as many members, or a "
+            "better proposal."
         )
 
 
@@ -93,7 +117,7 @@ def shared_ensemble(problem: Problem) -> Iterator[str]:
         sample = spread_sample(problem, 256, 2).standardized()
         correlated = np.mean(sample.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
         # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
-        if not correlated or _is_sorted(sample) or sample.size < 32:
+        if not correlated or is_sorted(sample) or sample.size < 32:
             return
     yield (
         f"All periods share one ensemble of {problem.members} members, or one set of random "

@@ -1,11 +1,14 @@
 """Checked input, with the labels by which messages name its parts."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from jaxcal._runtime import Periods
+from jaxcal._support import Event
+from jaxcal.stats import ratio
 
 MISSING_REMEDY = 'Fill it in, or pass nan_policy="omit" to leave out what is missing.'
 
@@ -18,6 +21,27 @@ class Problem(Periods):
     variable_names: tuple[str, ...] | None
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # warnings from the reading of labels
+    event: Event
+    variable_weights: np.ndarray | None
+    columns: Any  # what else labelled input says of each period and variable
+
+    def unshared(self) -> "Problem":
+        """The same with an ensemble for each period, at no cost in memory."""
+        if self.ensemble is None or self.ensemble.ndim == 3:
+            return self
+        shape = (len(self.all_obs), *self.ensemble.shape)
+        return replace(self, ensemble=np.broadcast_to(self.ensemble, shape))
+
+    @functools.cached_property
+    def effective(self) -> np.ndarray:
+        """For each period, the number of equally likely members that its own are worth."""
+
+        def kish(weights: np.ndarray) -> np.ndarray:
+            return ratio(weights.sum(axis=1) ** 2, np.sum(weights**2, axis=1))
+
+        if self.counts is None:
+            return kish(self.weights_at(self.rows))
+        return self.scan(lambda known, rows: kish(self.weights_at(rows) * np.asarray(known.all(2))))
 
     @property
     def obs(self) -> np.ndarray:
@@ -32,7 +56,7 @@ class Problem(Periods):
         return period_name(int(self.rows[period]), self.all_times)
 
     def name(self, variable: int) -> str:
-        return variable_name(int(variable), self.variable_names)
+        return variable_name(int(variable), self.variable_names, self.event)
 
     def within(self, variable: int) -> str:
         """Where a message's subject is, if there is more than one place."""
@@ -45,7 +69,7 @@ class Problem(Periods):
         period, member, variable = np.unravel_index(np.argmax(wrong), wrong.shape)
         where = (
             f"{period_name(int(rows[period]), self.all_times)}, member {member}, "
-            f"{variable_name(int(variable), self.variable_names)}"
+            f"{self.name(int(variable))}"
         )
         if self.ensemble is None:
             raise ValueError(
@@ -59,13 +83,19 @@ def period_name(row: int, times: tuple[str, ...] | None) -> str:
     return f"period {row if times is None else times[row]}"
 
 
-def variable_name(column: int, names: tuple[str, ...] | None) -> str:
-    return f"variable {column if names is None else names[column]}"
+def variable_name(column: int, names: tuple[str, ...] | None, event: Event) -> str:
+    if names is not None:
+        return f"variable {names[column]}"
+    place = np.unravel_index(event.places[column], event.shape)
+    return f"variable {column if len(place) == 1 else tuple(map(int, place))}"
 
 
 def not_finite(name: str, value: float, where: str) -> ValueError:
     if np.isnan(value):
-        return ValueError(f"{name} has a NaN or masked value in {where}. {MISSING_REMEDY}")
+        partial = ' Or pass nan_policy="partial", to test each period on what it has.' * (
+            name == "obs"
+        )
+        return ValueError(f"{name} has a NaN or masked value in {where}. {MISSING_REMEDY}{partial}")
     return ValueError(
         f"{name} has an infinite value in {where}. Correct it; or, if it stands for a missing "
         'value, make it NaN and pass nan_policy="omit".'

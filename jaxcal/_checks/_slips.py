@@ -11,7 +11,13 @@ from jaxcal._checks._copies import (
     quantiles_as_members,
     resampled_members,
 )
-from jaxcal._checks._members import NOTABLE_SHIFT, dependent_members, self_bias, shared_ensemble
+from jaxcal._checks._members import (
+    NOTABLE_SHIFT,
+    dependent_members,
+    self_bias,
+    shared_ensemble,
+    uneven_weights,
+)
 from jaxcal._checks._misfit import misfit, nearly_singular
 from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import Sample, evenly, spread_sample
@@ -34,7 +40,7 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
     found = list(fill_code(problem, wide, odd_periods))
     if found:  # A fill code sets off most of the other checks, to no purpose.
         return [f"{CHECK_INPUT} {found[0]}"]
-    about_members = list(shared_ensemble(problem))
+    about_members = [*shared_ensemble(problem), *uneven_weights(problem)]
     if not drawn:
         deep = spread_sample(problem, _DEEPEST, 4)
         found += constant_members(problem, wide)
@@ -46,7 +52,8 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
         ):
             found += quantiles_as_members(problem, deep, ordered, shared=bool(about_members))
         about_members += dependent_members(problem, method, deep) if not found else ()
-    if rejected:
+    # Without their weights, members may well lie far from the outcomes.
+    if rejected and problem.weights is None:
         found += [*misfit(problem), *nearly_singular(problem, method)]
     found += _hiding_scale(problem, method)
     return [*(f"{CHECK_INPUT} {text}" for text in found), *about_members]
@@ -65,6 +72,10 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
         return
     errors = spread_sample(problem, 16 if variables > 64 else 128, variables, 2**15).errors()
     variances = np.mean(errors**2, axis=(0, 2))
+    if problem.variable_weights is not None:
+        weighted = variances * problem.variable_weights
+        if weighted.max() < _DOMINANT_SHARE * weighted.sum():  # The weights have evened them out.
+            return
     top, total = int(variances.argmax()), variances.sum()
     others = (total - variances[top]) / (variables - 1)
     if variances[top] > max(_DOMINANT_SHARE * total, _DOMINANT_SPREAD**2 * others):

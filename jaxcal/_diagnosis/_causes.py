@@ -7,22 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal._diagnosis import _symptoms
-from jaxcal._diagnosis._contrasts import Contrasts, Correction
-from jaxcal._diagnosis._sizes import correction
+from jaxcal._diagnosis._conditions import Condition
+from jaxcal._diagnosis._contrasts import Contrasts
+from jaxcal._diagnosis._corrections import corrected_errors, within
 from jaxcal._diagnosis._symptoms import Symptom
+from jaxcal.stats import Array
 
-_TESTS = {
+_TESTS: dict[str, Callable[[Contrasts], Symptom]] = {
     "bias": _symptoms.bias,
     "too_narrow": _symptoms.too_narrow,
     "too_wide": _symptoms.too_wide,
     "dependence": _symptoms.dependence,
     "tails": _symptoms.tails,
     "time_varying": _symptoms.time_varying,
+    "signal": _symptoms.signal,
+    "spread_skill": _symptoms.spread_skill,
+    "skew": _symptoms.skew,
 }
 # A fault in one of these, lasting or passing, can set off the tests of those after it.
-_TOPICS = ("location", "spread", "dependence", "tails")
+_DEPTHS = {"location": 0, "spread": 1, "dependence": 2, "shape": 2, "tails": 3}
+# No correction takes these out, so none can be shown to be the cause of another.
+_UNCORRECTED = ("signal", "spread_skill", "skew", "regime")
 
-# (rescale, stretch) -> the contrasts of the forecast after `correction`.
+# (rescale, stretch) -> the contrasts of the forecast after `corrected_errors`.
 _Corrected = Callable[[bool, tuple[int, int] | None], Contrasts]
 
 
@@ -36,7 +43,10 @@ class Fault(NamedTuple):
 
 
 def find_faults(
-    data: Contrasts, remeasure: Callable[[Correction], Contrasts], level: float
+    data: Contrasts,
+    remeasure: Callable[[Array], Contrasts],
+    conditions: list[Condition],
+    level: float,
 ) -> list[Fault]:
     """The significant faults, strongest first but none before its cause.
 
@@ -46,31 +56,40 @@ def find_faults(
 
     @cache
     def corrected(rescale: bool, stretch: tuple[int, int] | None) -> Contrasts:
-        return remeasure(correction(data, rescale=rescale, stretch=stretch))
+        return remeasure(corrected_errors(data, rescale=rescale, stretch=stretch))
 
-    found = [symptom for test in _TESTS.values() if (symptom := test(data)).log_p <= np.log(level)]
+    tests = _TESTS | {"regime": lambda x: _symptoms.regime(x, conditions)}
+    found = [symptom for test in tests.values() if (symptom := test(data)).log_p <= np.log(level)]
     faults: dict[str, Fault] = {}
     for symptom in sorted(found, key=_depth):
         causes = [
             fault.remainder
             for fault in faults.values()
-            if not fault.follows and _depth(fault.symptom) < _depth(symptom)
+            if not fault.follows
+            and _depth(fault.symptom) < _depth(symptom)
+            and fault.symptom.kind not in _UNCORRECTED
         ]
-        faults[symptom.kind] = _retest(symptom, causes, corrected, level)
+        faults[symptom.kind] = _retest(symptom, tests[symptom.kind], causes, corrected, level)
+    _choose_regime_or_stretch(faults, data)
     _blame_stretch(faults)
     _blame_tails(faults, corrected)
     return _in_order(faults)
 
 
 def _depth(symptom: Symptom) -> tuple[int, bool]:
-    return _TOPICS.index(symptom.topic), symptom.kind == "time_varying"
+    return _DEPTHS[symptom.topic], symptom.kind in ("time_varying", "regime")
 
 
-def _retest(symptom: Symptom, causes: list[Symptom], corrected: _Corrected, level: float) -> Fault:
+def _retest(
+    symptom: Symptom,
+    test: Callable[[Contrasts], Symptom],
+    causes: list[Symptom],
+    corrected: _Corrected,
+    level: float,
+) -> Fault:
     """Does the symptom survive the removal of its possible causes?"""
     if not causes:
         return Fault(symptom, symptom)
-    test = _TESTS[symptom.kind]
     if symptom.kind == "tails" and any(cause.topic == "dependence" for cause in causes):
         test = _symptoms.marginal_tails
     stretch = next((cause.stretch for cause in causes if cause.stretch), None)
@@ -84,7 +103,28 @@ def _retest(symptom: Symptom, causes: list[Symptom], corrected: _Corrected, leve
         return Fault(symptom, symptom, follows=kinds, after=kinds)
     larger = tuple(cause.kind for cause in causes if abs(cause.effect) > abs(remainder.effect))
     # A change over time is described as the user's forecast has it.
-    return Fault(symptom, symptom if symptom.stretch else remainder, after=larger)
+    return Fault(
+        symptom, symptom if symptom.stretch or symptom.conditions else remainder, after=larger
+    )
+
+
+def _choose_regime_or_stretch(faults: dict[str, Fault], data: Contrasts) -> None:
+    """A season and a stretch can look like each other. The one that fits better is the cause."""
+    if not faults.keys() >= {"regime", "time_varying"}:
+        return
+    regime, change = faults["regime"].symptom, faults["time_varying"].symptom
+    if regime.topic != change.topic or faults["regime"].follows or faults["time_varying"].follows:
+        return
+    series = _symptoms.series_of(data, min(regime, change, key=lambda symptom: symptom.log_p))
+    condition = regime.conditions[0]
+    fits = condition.weights, np.array([*condition.groups.values()], float)
+    by_regime = max(_symptoms.explained(series, x) - len(x) for x in fits)
+    by_stretch = _symptoms.explained(series, within(change.stretch, len(series))[None] * 1.0)
+    # The stretch was fitted to the data, so it must win by a margin, as in Schwarz's criterion.
+    if by_stretch > by_regime + 2 * np.log(len(series)):
+        _blame(faults, "regime", "time_varying")
+    else:
+        _blame(faults, "time_varying", "regime")
 
 
 def _blame_stretch(faults: dict[str, Fault]) -> None:
@@ -99,7 +139,7 @@ def _blame_stretch(faults: dict[str, Fault]) -> None:
         same = fault.symptom.topic == change.symptom.topic and fault.symptom.effect * larger > 0
         if (
             same
-            and kind != "time_varying"
+            and kind not in ("time_varying", "regime")
             and abs(fault.symptom.effect) < 2 * change.symptom.effect
         ):
             _blame(faults, kind, "time_varying")

@@ -1,19 +1,22 @@
 """The entry point."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Sequence
 from typing import Any
 
-from jaxcal._checks import Problem, check_inputs, slips
+from jaxcal._checks import check_inputs, slips
 from jaxcal._diagnosis._causes import find_faults
-from jaxcal._diagnosis._contrasts import Contrasts, Correction, measure
+from jaxcal._diagnosis._conditions import conditions_of
+from jaxcal._diagnosis._contrasts import measure
 from jaxcal._diagnosis._result import Diagnosis
+from jaxcal._diagnosis._sizes import sizes_of
 from jaxcal._diagnosis._wording import Writer
 from jaxcal._labels import Layout
 from jaxcal._runtime import off_mesh
-from jaxcal._support import progress_bar, warn_caller
+from jaxcal._support import warn_caller
 from jaxcal.reductions import resolve
 from jaxcal.series import Method, check_sampling
-from jaxcal.stats import Array, check_level
+from jaxcal.stats import check_level
 
 _MIN_PERIODS = 10
 _FEW_PERIODS = 30
@@ -33,25 +36,33 @@ def diagnose(
     variable_names: Sequence[Any] | None = None,
     progress: bool = True,
     layout: Layout | None = None,
+    given: Any = None,
+    variable_weights: Any = None,
+    thin: int | str | None = None,
 ) -> Diagnosis:
-    """Say what is wrong with a forecast: its centre, spread, dependence, tails or stability.
+    """Say what is wrong with a forecast: its centre, spread, shape or dependence, and when.
 
     Each variable is examined in units of its own forecast spread, alone and with the others.
     The tests allow for ties, small ensembles and serial dependence.
 
     Args:
-        obs: Observations (T, d), or (T,), in order of time.
+        obs: Observations (T, d), (T,) or (T, *event), in order of time.
         forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`.
         level: The bound on the chance of any finding for a calibrated forecast.
         member_axis: The axis of the members; 0 for NumPyro's layout.
         key: A JAX random key, to sample a distribution.
         draws: How many draws a period to take from a distribution.
-        nan_policy: "raise", or "omit" to leave out missing members and observations.
+        nan_policy: "raise", "omit" or "partial", as for `calibration_test`.
         times: A label for each period.
         variable_names: A name for each variable.
         progress: Show a bar if the work takes long.
         layout: A `jaxcal.io.Layout`, for labelled input whose columns need explaining, or to
             declare a fill code.
+        given: What bias or spread may depend on: a dict of numbers or labels, one for each period,
+            or the names of columns. It must be known when the forecast is made. With dates, the
+            seasons are examined in any case.
+        variable_weights: As for `calibration_test`; they weight the averages over variables.
+        thin: As for `calibration_test`.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -71,6 +82,8 @@ def diagnose(
         times=times,
         variable_names=variable_names,
         layout=layout,
+        variable_weights=variable_weights,
+        thin=thin,
     )
     if problem.ensemble is None:
         check_sampling(key, draws)
@@ -80,9 +93,8 @@ def diagnose(
             f"{_MIN_PERIODS}, and 100 or more to find moderate faults."
         )
 
-    def measured(correction: Correction | None = None) -> Contrasts:
-        return measure(_blocks(problem, progress), problem.periods, correction)
-
+    conditions, notes = conditions_of(problem, given)
+    measured = functools.partial(measure, problem, progress)
     data = measured()
     if not data.location.variance.any():
         raise ValueError(
@@ -90,7 +102,7 @@ def diagnose(
             "calibration. Check that the forecast is not a copy of the observations; NumPyro's "
             "Predictive returns one if the data are passed to it."
         )
-    faults = find_faults(data, measured, level)
+    faults = find_faults(data, measured, conditions, level)
     biased = any(fault.symptom.kind == "bias" for fault in faults)
     findings = list(map(Writer(problem, data, level, biased).finding, faults))
     # Each variable is examined in its own units, so the size of its spread is no matter here.
@@ -101,11 +113,5 @@ def diagnose(
         cautions += (f"With only {problem.periods} periods, none but gross faults can be found.",)
     warn_caller(cautions)
     shape = problem.periods, problem.members, problem.variables
-    return Diagnosis(findings, float(level), *shape, problem.notes, cautions)
-
-
-def _blocks(problem: Problem, progress: bool) -> Iterator[tuple[Array, Array]]:
-    with progress_bar(problem.periods, "periods", show=progress) as bar:
-        for obs, members in problem.blocks():
-            yield obs, members
-            bar.update(len(obs))
+    sizes = sizes_of(data, float(level), problem.variable_names, problem.event)
+    return Diagnosis(findings, float(level), *shape, (*problem.notes, *notes), cautions, sizes)

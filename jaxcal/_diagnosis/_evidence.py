@@ -42,6 +42,20 @@ def mean_evidence(contrast: Contrast) -> Evidence:
     return Evidence(np.log(2) + special.log_ndtr(-normal), effect)
 
 
+def weighted_evidence(contrast: Contrast, weights: Array) -> Evidence:
+    """Does each series go with any of k uncorrelated `weights` (k, T)?"""
+    value, null = contrast
+    # A lasting fault must not count, but centring on the whole sample can invent a passing one.
+    versions = np.stack([value, _centre(value, null > 0)]).reshape(-1, value.shape[-1])
+    each = [mean_evidence(Contrast(versions * w, np.tile(null, (2, 1)) * w**2)) for w in weights]
+    square = sum(special.ndtri_exp(x.log_p - np.log(2)) ** 2 for x in each)
+    effect = np.sqrt(sum(x.effect**2 for x in each))
+    square, effect = (np.reshape(x, (2, -1)).min(axis=0) for x in (square, effect))
+    half, far = len(weights) / 2, np.maximum(square, 1000) / 2
+    log_p = np.log(special.chdtrc(len(weights), np.minimum(square, 1000)))
+    return Evidence(log_p - (far - 500) + (half - 1) * np.log(far / 500), effect)
+
+
 def pattern_evidence(contrast: Contrast) -> Evidence:
     """Do the means in the first half of the sample predict those in the second? One entry.
 

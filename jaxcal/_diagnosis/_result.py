@@ -6,6 +6,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from jaxcal._diagnosis._sizes import Sizes
 from jaxcal._support import with_remarks
 
 _FORMAT_VERSION = 1
@@ -19,7 +20,8 @@ class Finding:
     """One thing that is wrong with a forecast.
 
     Attributes:
-        kind: "bias", "too_narrow", "too_wide", "dependence", "tails" or "time_varying".
+        kind: "bias", "too_narrow", "too_wide", "dependence", "tails", "skew", "signal",
+            "spread_skill", "regime" or "time_varying".
         pvalue: Adjusted for all the tests that the diagnosis makes.
         message: The finding in plain words.
         variables: Those in which it shows on its own, clearest first: names if there are any,
@@ -50,6 +52,7 @@ class Diagnosis:
         variables: The number of variables.
         notes: What was left out of the input.
         warnings: Reasons to distrust the findings.
+        sizes: Each variable's bias and spread ratio, whether or not anything was found.
     """
 
     findings: list[Finding]
@@ -59,6 +62,7 @@ class Diagnosis:
     variables: int
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    sizes: Sizes = dataclasses.field(default=None, compare=False, repr=False)  # type: ignore[arg-type]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, ready for JSON."""
@@ -66,8 +70,9 @@ class Diagnosis:
         def with_lists(fields: list[tuple[str, Any]]) -> dict[str, Any]:
             return {name: list(x) if isinstance(x, tuple) else x for name, x in fields}
 
-        fields = dataclasses.asdict(self, dict_factory=with_lists)
-        return {"format_version": _FORMAT_VERSION} | fields
+        fields = dataclasses.asdict(dataclasses.replace(self, sizes=None), dict_factory=with_lists)  # type: ignore[arg-type]
+        sizes = self.sizes and self.sizes.to_dict()
+        return {"format_version": _FORMAT_VERSION} | fields | {"sizes": sizes}
 
     def _heading(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"

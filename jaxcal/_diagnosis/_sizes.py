@@ -1,52 +1,118 @@
-"""How large a bias or an error of spread is, and forecast errors with both taken out."""
+"""How large each variable's bias and error of spread are, with intervals."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from jaxcal._diagnosis._contrasts import Contrasts, Correction
-from jaxcal.stats import Array, ratio, unit_of
-
-
-class Sizes(NamedTuple):
-    """One entry for each variable."""
-
-    bias: Array  # the mean error, in the variable's units
-    expected: Array  # the root mean square error that the forecast expects
-    scatter: Array  # the standard deviation of the errors
-    total: Array  # their root mean square
+from jaxcal._diagnosis._contrasts import Contrasts
+from jaxcal._diagnosis._corrections import moments
+from jaxcal._support import Event, json_number
+from jaxcal.stats import Array, Hac, ratio
 
 
-def sizes(data: Contrasts, periods: Array | slice = slice(None)) -> Sizes:
-    error, error_sd = data.error[:, periods], data.error_sd[:, periods]
-    bias = error.mean(axis=-1)
-    return Sizes(bias, _rms(error_sd), _rms(error - bias[:, None]), _rms(error))
+class Estimate(NamedTuple):
+    """Estimates with the ends of their intervals, each of shape (d,)."""
+
+    estimate: Array
+    low: Array
+    high: Array
 
 
-def _rms(x: Array) -> Array:
-    unit = unit_of(x)
-    return np.sqrt(np.mean((x / unit) ** 2, axis=-1)) * unit[:, 0]
+@dataclass(frozen=True, eq=False, repr=False)
+class Sizes:
+    """How far off each variable's forecast is. The intervals allow for serial dependence.
+
+    Attributes:
+        bias: The mean of the forecast less the outcome, in the variable's units.
+        spread_ratio: The forecast's standard deviation over that of its errors, bias aside, as
+            for an infinite ensemble. Below 1 it is too narrow. NaN for a constant variable.
+        spread: The forecast's root mean square standard deviation, to judge a bias by.
+        confidence: Of each interval on its own, such as 0.95.
+        variable_names: If there are any.
+    """
+
+    bias: Estimate
+    spread_ratio: Estimate
+    spread: Array
+    confidence: float
+    variable_names: tuple[str, ...] | None
+    _event: Event = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for JSON. NaN is null, and infinity the text "inf"."""
+
+        def listed(values: Array) -> list[Any]:
+            return [None if np.isnan(x) else json_number(x) for x in values]
+
+        def parts(estimate: Estimate) -> dict[str, list[Any]]:
+            return {name: listed(values) for name, values in estimate._asdict().items()}
+
+        return {
+            "variable_names": self.variable_names and list(self.variable_names),
+            "confidence": self.confidence,
+            "bias": parts(self.bias),
+            "spread_ratio": parts(self.spread_ratio),
+            "spread": listed(self.spread),
+        }
+
+    def to_xarray(self) -> Any:
+        """A data set on the event's axes, with `bias`, `bias_low`, `bias_high`, and so on."""
+        values = {"spread": self.spread}
+        for name in ("bias", "spread_ratio"):
+            keys = name, f"{name}_low", f"{name}_high"
+            values |= zip(keys, getattr(self, name), strict=True)
+        return self._event.to_xarray(values)
+
+    def _rows(self, most: int) -> list[list[str]]:
+        """A table of the variables in their order or, if there are too many, of the worst."""
+        chosen = np.arange(len(self.spread))
+        if len(chosen) > most:
+            with np.errstate(all="ignore"):
+                off = np.hypot(self.bias.estimate / self.spread, np.log(self.spread_ratio.estimate))
+            chosen = np.argsort(-np.nan_to_num(off), kind="stable")[:most]
+        names, interval = self.variable_names, f"{100 * self.confidence:g}% interval"
+        rows = [["variable", "bias", interval, "spread ratio", interval]]
+        for k in chosen:
+            rows.append([names[k] if names else str(k)])
+            for (value, low, high), style in ((self.bias, "+.3g"), (self.spread_ratio, ".2f")):
+                rows[-1] += [f"{value[k]:{style}}", f"{low[k]:{style}} to {high[k]:{style}}"]
+        return rows
+
+    def __repr__(self) -> str:
+        rows = self._rows(12)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in rows
+        ]
+        hidden = len(self.spread) - len(rows) + 1
+        return "\n".join(lines + [f"and {hidden} variables that are less far off"] * bool(hidden))
 
 
-def within(stretch: tuple[int, int] | None, periods: int) -> Array:
-    """A mask of the periods in `stretch`."""
-    inside = np.zeros(periods, dtype=bool)
-    if stretch is not None:
-        inside[slice(*stretch)] = True
-    return inside
+def _margin(influence: Array, level: float) -> Array:
+    """Half the interval for the mean of each series, by cosine terms and Student's t."""
+    long_run = Hac("ewc").estimate(influence[:, None])
+    stderr = np.sqrt(long_run.covariance[:, 0, 0] / influence.shape[-1])
+    return special.stdtrit(long_run.df, 1 - level / 2) * stderr
 
 
-def correction(data: Contrasts, *, rescale: bool, stretch: tuple[int, int] | None) -> Correction:
-    """Remove each bias, and perhaps each error of spread, separately in and out of `stretch`."""
-    inside = within(stretch, data.error.shape[-1])
-    parts = [sizes(data, part) for part in (~inside, inside) if part.any()]
-    bias = np.stack([part.bias for part in parts])
-    factor = np.stack([ratio(part.expected, part.scatter) for part in parts])
-
-    def correct(place: slice, error: Array, error_sd: Array) -> Array:
-        part = inside[place].astype(int)
-        corrected = (error - bias[part]) * (factor[part] if rescale else 1)
-        # Where the members happen to agree, as on a dry day, any shift at all would look extreme.
-        return np.where((error_sd == 0) & (factor[part] > 0), error, corrected)
-
-    return correct
+def sizes_of(data: Contrasts, level: float, names: tuple[str, ...] | None, event: Event) -> Sizes:
+    bias, expected, scatter, _ = moments(data)
+    share = data.known.mean(axis=-1, keepdims=True)
+    errors = ratio(data.error - bias[:, None], scatter[:, None]) * data.known
+    variances = ratio(data.error_sd, expected[:, None]) ** 2
+    margin = _margin(ratio(errors, share), level) * scatter
+    stretch = np.exp(np.minimum(_margin(ratio(errors**2 - variances, share), level), 100))
+    # This part of the expected squared error is the sampling error of the members' mean.
+    noise = np.mean(ratio(variances, share) * data.own_share / (1 + data.own_share), axis=-1)
+    with np.errstate(all="ignore"):
+        excess = (scatter / expected) ** 2
+        ratios = (
+            np.sqrt((1 - noise) / np.maximum(excess * factor - noise, 0))
+            for factor in (1, stretch, 1 / stretch)
+        )
+        biases = (np.where(share[:, 0] > 0, x - bias, np.nan) for x in (0, -margin, margin))
+        estimates = Estimate(*biases), Estimate(*ratios)
+    return Sizes(*estimates, expected * np.sqrt(1 - noise), 1 - level, names, event)

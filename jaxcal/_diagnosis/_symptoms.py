@@ -1,23 +1,27 @@
-"""The five families of tests, each reduced to one p-value by Bonferroni's inequality."""
+"""The families of tests, each reduced to one p-value by Bonferroni's inequality."""
 
-from collections.abc import Callable
+import functools
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxcal._diagnosis._conditions import Condition, past_standardised
 from jaxcal._diagnosis._contrasts import Contrast, Contrasts
+from jaxcal._diagnosis._corrections import within
 from jaxcal._diagnosis._evidence import (
     Evidence,
     change_evidence,
     locate_change,
     mean_evidence,
     pattern_evidence,
+    weighted_evidence,
 )
-from jaxcal._diagnosis._sizes import within
-from jaxcal.stats import Array
+from jaxcal.stats import Array, ratio, unit_of
 
 # too_narrow and too_wide are the two sides of one family.
-_FAMILIES = 5
+_FAMILIES = 9
 _CLEAR = 0.05
 _NO_TESTS = Evidence(np.empty(0), np.empty(0))
 
@@ -27,13 +31,15 @@ class Symptom:
     """The evidence for one kind of fault."""
 
     kind: str
-    topic: str  # "location", "spread", "dependence" or "tails"
+    topic: str  # "location", "spread", "dependence", "shape" or "tails"
     log_p: float  # adjusted for every test that the diagnosis makes
     effect: float  # of the most significant test, signed
     scope: str  # of that test: "single", "average", "pattern" or "joint"
     singles: Evidence  # for each variable, or each pair
     stretch: tuple[int, int] | None = None  # for a change over time
     levels: tuple[float, float] = (0.0, 0.0)  # the mean contrast in the stretch and outside it
+    row: int = 0  # of the most significant test, within its scope
+    conditions: tuple[Condition, ...] = ()  # for a regime: the clearest, and others that show
 
     def culprits(self, level: float) -> Array:
         """The variables or pairs that stand out (Benjamini-Hochberg), clearest first."""
@@ -50,7 +56,8 @@ def _strongest(kind: str, topic: str, groups: dict[str, Evidence], share: float 
     for scope, (log_p, effect) in groups.items():
         adjusted = float(log_p.min() + np.log(_FAMILIES * len(groups) * len(log_p) / share))
         if adjusted < best.log_p:
-            best = replace(best, log_p=adjusted, effect=float(effect[log_p.argmin()]), scope=scope)
+            row = int(log_p.argmin())
+            best = replace(best, log_p=adjusted, effect=float(effect[row]), scope=scope, row=row)
     return best
 
 
@@ -95,6 +102,69 @@ def marginal_tails(data: Contrasts) -> Symptom:
     return _strongest("tails", "tails", _groups(mean_evidence, data.tail, data.mean_tail))
 
 
+def skew(data: Contrasts) -> Symptom:
+    return _strongest("skew", "shape", _groups(mean_evidence, data.skew, data.mean_skew))
+
+
+def _where_it_varies(
+    data: Contrasts, x: Array, noise: Array, contrast: Contrast
+) -> dict[str, Evidence]:
+    """The tests of `contrast`, in the variables whose `x` moves by more than sampling `noise`."""
+    known = data.width > 0
+    mean = ratio(np.sum(x * known, axis=-1), known.sum(axis=-1))[:, None]
+    varies = np.sum(known * (x - mean) ** 2, axis=-1) > 1.5 * np.sum(known * noise, axis=-1)
+    value, variance = (part * varies[:, None] for part in contrast)
+    average = Contrast(data.variable_shares @ value, data.variable_shares**2 @ variance)
+    return _groups(mean_evidence, Contrast(value, variance), average)
+
+
+def signal(data: Contrasts) -> Symptom:
+    """Does the error go with the forecast's mean?"""
+    weight, unit = past_standardised(data.centre, data.known)
+    # Each point is weighted by the mean of the others, or a wrong spread would show here too.
+    pull = np.minimum(ratio(data.own_share * data.width, unit), 1)
+    value = weight * data.location.value - pull * data.spread.value
+    variance = weight**2 * data.location.variance + pull**2 * data.spread.variance
+    scale = unit_of(data.width)
+    noise = (data.width / scale) ** 2 * data.own_share
+    groups = _where_it_varies(data, data.centre / scale, noise, Contrast(value, variance))
+    return _strongest("signal", "shape", groups)
+
+
+def spread_skill(data: Contrasts) -> Symptom:
+    """Does the size of the error, in units of the forecast's spread, go with that spread?"""
+    log_width = np.log(np.where(data.width > 0, data.width, 1))
+    weight, _ = past_standardised(log_width, data.width > 0)
+    contrast = Contrast(weight * data.spread.value, weight**2 * data.spread.variance)
+    noise = data.spread.variance * data.own_share / 4
+    return _strongest("spread_skill", "shape", _where_it_varies(data, log_width, noise, contrast))
+
+
+def series_of(data: Contrasts, symptom: Symptom) -> Array:
+    """The contrast in which a symptom of location or spread shows most clearly."""
+    prefix = "" if symptom.scope == "single" else "mean_"
+    return getattr(data, prefix + symptom.topic).value[symptom.row]
+
+
+def explained(series: Array, regressors: Array) -> float:
+    regressors = regressors - regressors.mean(axis=-1, keepdims=True)
+    fitted = np.linalg.lstsq(regressors.T, series - series.mean(), rcond=None)[0] @ regressors
+    return float(ratio(np.sum(fitted**2), series.var()))
+
+
+def regime(data: Contrasts, conditions: Sequence[Condition]) -> Symptom:
+    topics = {"location": data[:2], "spread": data[2:4]}
+    symptoms = [Symptom("regime", "location", 0.0, 0.0, "single", _NO_TESTS)]
+    for condition, (topic, contrasts) in itertools.product(conditions, topics.items()):
+        test = functools.partial(weighted_evidence, weights=condition.weights)
+        share = 1 / (len(conditions) * len(topics))
+        found = _strongest("regime", topic, _groups(test, *contrasts), share)
+        symptoms.append(replace(found, conditions=(condition,)))
+    best, *others = sorted(symptoms, key=lambda symptom: symptom.log_p)
+    clear = {x.name: x for s in (best, *others) if s.log_p < np.log(_CLEAR) for x in s.conditions}
+    return replace(best, conditions=tuple(clear.values()) or best.conditions)
+
+
 def time_varying(data: Contrasts) -> Symptom:
     scans = {
         "location": {"single": data.location, "average": data.mean_location},
@@ -119,8 +189,7 @@ def time_varying(data: Contrasts) -> Symptom:
     # A passing bias also looks like a passing change of spread, and may show more clearly so.
     clear = max(np.log(_CLEAR), best.log_p)
     symptom = next(s for s in symptoms if s.log_p <= clear and s.effect > best.effect / 2)
-    row = symptom.singles.log_p.argmin() if symptom.scope == "single" else 0
-    series = scans[symptom.topic][symptom.scope].value[row]
+    series = scans[symptom.topic][symptom.scope].value[symptom.row]
     stretch = locate_change(series)
     inside = within(stretch, len(series))
     levels = series[inside].mean(), series[~inside].mean()

@@ -6,3 +6,4 @@ from jaxcal._labels._entry import find_groups, to_arrays
 from jaxcal._labels._layout import Aligned, Layout, Remarks, check_size, is_labelled
 from jaxcal._labels._missing import ENCODING_ATTRIBUTES, decoded, without_codes
 from jaxcal._labels._units import canonical
+from jaxcal._labels._weights import weights_by_label

@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from jaxcal._labels._execute import Grouping
 
 
-def find_groups(obs: Any, forecast: Any, layout: Layout) -> "Grouping":
+def find_groups(obs: Any, forecast: Any, layout: Layout, partial: bool = False) -> "Grouping":
     """Infer what every column is for, and then carry that out.
 
-    `obs` is None, or `forecast` itself, where one table holds both.
+    `obs` is None, or `forecast` itself, where one table holds both. With `partial`, periods that
+    lack some outcomes are kept.
     """
     require("pandas", "io")
     from jaxcal._labels._execute import execute
@@ -20,17 +21,17 @@ def find_groups(obs: Any, forecast: Any, layout: Layout) -> "Grouping":
 
     remarks = Remarks()
     reading = infer(None if obs is forecast else obs, forecast, layout, remarks)
-    return execute(reading, layout, remarks)
+    return execute(reading, layout, remarks, partial)
 
 
-def to_arrays(obs: Any, forecast: Any, layout: Layout) -> Aligned:
+def to_arrays(obs: Any, forecast: Any, layout: Layout, partial: bool = False) -> Aligned:
     """The arrays of one test, with periods in calendar order.
 
     A forecast without labels (an array or a distribution) is passed through as it is, and the
     observations' labels name its periods and variables.
     """
     if is_labelled(forecast):
-        return find_groups(obs, forecast, layout).only_group()
+        return find_groups(obs, forecast, layout, partial).only_group()
     require("pandas", "io")
     from jaxcal._labels._unlabelled import label_from_observations
 

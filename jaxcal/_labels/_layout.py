@@ -1,13 +1,13 @@
 """What goes into an alignment, and what comes out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jaxcal._labels._units import LEAD_UNITS, time_unit
-from jaxcal._support import CHECK_INPUT
+from jaxcal._support import CHECK_INPUT, Event
 
 MAX_VALUES = 1_000_000_000
 MAX_GROUPS = 100_000
@@ -91,6 +91,10 @@ class Layout:
                 )
 
 
+# (name, "period" or "variable") -> that column's or coordinate's value for each, or None.
+Columns = Callable[[str, str], np.ndarray | None]
+
+
 @dataclass(frozen=True, eq=False)
 class Aligned:
     """Observations (T, d) and forecasts (T, J, d) with their labels.
@@ -107,6 +111,8 @@ class Aligned:
     warnings: tuple[str, ...] = ()
     summary: str = ""
     _gap: str = field(default="", repr=False)  # the first missing forecast, in the user's labels
+    _event: Event | None = field(default=None, repr=False)
+    _columns: Columns | None = field(default=None, repr=False)
 
 
 @dataclass(eq=False)

@@ -1,5 +1,7 @@
 """Labelled observations beside a forecast that has no labels."""
 
+import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,19 @@ from jaxcal._labels._infer import is_row_counter, time_column
 from jaxcal._labels._layout import Aligned, Layout
 from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources import Source, as_source
-from jaxcal._support import UNNAMED, fold
+from jaxcal._support import UNNAMED, Axis, Event, fold
 
 
 def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     """Row t of the observations goes with period t of the forecast, so neither is reordered."""
     layout._allow("A forecast without labels", "time", "dates", "obs_value", "ignore")
+    extras: dict[str, Any] = {}
     if hasattr(obs, "coords"):
-        values, key, variables = _from_xarray(obs, layout)
+        values, key, variables, extras = _from_xarray(obs, layout)
     else:
-        values, key, variables = _from_table(as_source(obs, "observations"), layout)
+        table = as_source(obs, "observations")
+        values, key, variables = _from_table(table, layout)
+        extras = {"_columns": functools.partial(_column, table)}
         if getattr(obs, "ndim", len(obs.shape)) == 1:
             values = values[:, 0]
             variables = None if obs.name is None else (text_of(obs.name),)
@@ -27,14 +32,14 @@ def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     if values.shape[1:] == (1,) and getattr(forecast, "ndim", 0) == 2 and forecast.shape[1] > 1:
         values = values[:, 0]
     if key is None:
-        return Aligned(values, forecast, None, variables)
+        return Aligned(values, forecast, None, variables, **extras)
     if (np.diff(key.codes) <= 0).any():
         raise ValueError(
             "The observations' times repeat or are out of calendar order, and the forecast has no "
             "labels by which to sort it. Give one row for each period and sort both by time, or "
             "pass the forecast as a data frame or xarray object."
         )
-    return Aligned(values, forecast, to_array(key.labels), variables)
+    return Aligned(values, forecast, to_array(key.labels), variables, **extras)
 
 
 def _from_table(table: Source, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
@@ -50,18 +55,30 @@ def _from_table(table: Source, layout: Layout) -> tuple[np.ndarray, Key | None, 
     return np.stack(table.numbers(columns), axis=1), key, tuple(map(table.title, columns))
 
 
-def _from_xarray(obs: Any, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
+def _column(table: Source, given: str, each: str) -> np.ndarray | None:
+    name = table.get(given)
+    return table.columns[name].to_numpy() if name and each == "period" else None
+
+
+def _coordinate(obs: Any, given: str, each: str) -> np.ndarray | None:
+    spellings = next((words for words in names.SYNONYMS if given in words), (fold(given),))
+    name = next((name for name in obs.coords if fold(name) in spellings), None)
+    time, *others = obs.dims
+    part = obs.isel(dict.fromkeys(others if each == "period" else [time], 0))
+    if name is None or not set(obs[name].dims) <= set(part.dims):
+        return None
+    return obs[name].broadcast_like(part).transpose(*part.dims).to_numpy().ravel()
+
+
+def _from_xarray(obs: Any, layout: Layout) -> tuple[np.ndarray, Key | None, Any, dict[str, Any]]:
     if hasattr(obs, "data_vars"):
         kept = [layout.obs_value] if layout.obs_value else obs.data_vars.keys() - layout.ignore
         values = {n: x.copy(data=decoded(x)) for n, x in obs.data_vars.items() if n in kept}
         obs = type(obs)(values).to_dataarray(names.VARIABLE).transpose(..., names.VARIABLE)
     else:
         obs = obs.copy(data=decoded(obs))
-    if obs.ndim not in (1, 2):
-        raise ValueError(
-            f"The observations have the dimensions {obs.dims}. Beside a forecast without labels, "
-            "they must be (time,) or (time, variable)."
-        )
+    if not obs.ndim:
+        raise ValueError("The observations have no dimension. Give them one for the periods.")
     known = [fold(layout.time)] if layout.time else names.TIMES
     timed = [dim for dim in obs.dims if fold(dim) in known or holds_dates(obs[dim].to_series())]
     obs = obs.transpose(*timed[:1], ...)
@@ -70,6 +87,14 @@ def _from_xarray(obs: Any, layout: Layout) -> tuple[np.ndarray, Key | None, Any]
     if time in obs.coords:
         where = f"Dimension {time!r} of the observations"
         key = time_key(raw_key(obs[time].to_index()), where, layout.dates)
-    labelled = others and others[0] in obs.coords
-    variables = tuple(map(text_of, obs[others[0]].to_index())) if labelled else None
-    return obs.to_numpy(), key, variables
+    indexes = {str(dim): obs.get_index(dim) for dim in others}
+    axes = [Axis(dim, x.to_numpy(), tuple(map(text_of, x))) for dim, x in indexes.items()]
+    variables = axes[0].text if len(axes) == 1 and others[0] in obs.coords else None
+    if len(axes) > 1:
+        parts = ([f"{axis.name}={text}" for text in axis.text] for axis in axes)
+        variables = tuple(map(", ".join, itertools.product(*parts)))
+    extras = {
+        "_columns": functools.partial(_coordinate, obs),
+        "_event": Event.of(axes) if axes else None,
+    }
+    return obs.to_numpy(), key, variables, extras

@@ -1,7 +1,7 @@
 """Observations and forecasts, handed out a block of periods at a time."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import rounded_alike, widest_float
+from jaxcal._arrays import widest_float
 from jaxcal._runtime._devices import able_to, chosen_devices, is_accelerator
 from jaxcal._runtime._programs import Programs, Target
 from jaxcal._runtime._shards import device_of, left_in_place, take
@@ -49,6 +49,9 @@ class Periods:
     draws: int
     rows: np.ndarray
     counts: np.ndarray | None = None  # members present in each of `rows`, if some are missing
+    weights: np.ndarray | None = None  # of the members: (T, J), or (J,) for all periods
+    # (T, d), if periods lack variables. There, `all_obs` has a constant that members are given too.
+    observed: np.ndarray | None = None
     programs: Programs
     users_float: Any = field(default_factory=widest_float)  # as the calling thread has it
     devices: list[Any] = field(default_factory=chosen_devices)  # likewise
@@ -101,7 +104,16 @@ class Periods:
             members = np.broadcast_to(self.ensemble, (len(rows), *self.ensemble.shape))
         else:
             members = take(self.ensemble, rows)
-        return left_in_place(members) if is_accelerator(device) else np.asarray(members)
+        members = left_in_place(members) if is_accelerator(device) else np.asarray(members)
+        return self._filled(members, rows, slice(None))
+
+    def _filled(self, members: Any, rows: np.ndarray, variables: Any) -> Any:
+        if self.observed is None:
+            return members
+        observed, fill = (x[rows][:, None, variables] for x in (self.observed, self.all_obs))
+        where = jnp.where if isinstance(members, jax.Array) else np.where
+        is_real = jnp.issubdtype(members.dtype, jnp.floating)
+        return where(observed, members, fill.astype(members.dtype) if is_real else fill)
 
     def members_at(self, rows: np.ndarray) -> np.ndarray:
         """The same on the host."""
@@ -114,6 +126,9 @@ class Periods:
 
     def part_of_members(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
         """The first `count` members of these rows and variables, with nothing else read."""
+        return self._filled(self._part(rows, count, variables), rows, variables)
+
+    def _part(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
         if isinstance(self.ensemble, jax.Array):
             parts = (take(self.ensemble, rows[[k]])[0, :count] for k in range(len(rows)))
             return np.stack([np.asarray(jnp.take(x, variables, 1)) for x in parts])
@@ -145,22 +160,17 @@ class Periods:
         """Refuse the first value in these ensembles that is neither finite nor omitted."""
         raise NotImplementedError
 
-    def complete_members(self) -> np.ndarray:
-        """For each of `rows`, how many members have no NaN."""
-        size = max(_VALUES_IN_BLOCK // (self.members * self.variables), 1)
-        blocks = (self.rows[k : k + size] for k in range(0, self.periods, size))
-        parts = (self.members_for(rows, self.workers[0]) for rows in blocks)
-        return np.concatenate([(x == x).all(axis=2).sum(axis=1) for x in parts])
+    def row_blocks(self, values: int = _VALUES_IN_BLOCK) -> Iterator[np.ndarray]:
+        size = min(max(values // (self.members * self.variables), 1), 1024)
+        return (self.rows[start : start + size] for start in range(0, self.periods, size))
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Checked float64 observations (n, d) and members (n, J, d); omitted members are NaN."""
-        size = min(max(_VALUES_IN_BLOCK // (self.members * self.variables), 1), 1024)
-        for start in range(0, self.periods, size):
-            rows = self.rows[start : start + size]
-            members = self.members_at(padded(rows, size) if self.ensemble is None else rows)
-            obs, members = rounded_alike(self.all_obs[rows], members[: len(rows)])
-            members = members.astype(np.float64)
-            self.check_members(members, rows)
-            if self.counts is not None:
-                members[np.isnan(members).any(axis=2)] = np.nan
-            yield obs.astype(np.float64), members
+    def scan(self, summary: Callable[[Any, np.ndarray], Any]) -> np.ndarray:
+        """`summary(known, rows)` of all blocks, where `known` marks the values that are not NaN."""
+        parts = ((self.members_for(rows, self.workers[0]), rows) for rows in self.row_blocks())
+        return np.concatenate([summary(members == members, rows) for members, rows in parts])
+
+    def weights_at(self, rows: np.ndarray) -> np.ndarray:
+        """The members' weights (n, J), whether or not their values are missing."""
+        count = self.draws if self.ensemble is None else self.ensemble.shape[-2]
+        weights = np.ones(count) if self.weights is None else self.weights
+        return weights[rows] if weights.ndim == 2 else np.broadcast_to(weights, (len(rows), count))

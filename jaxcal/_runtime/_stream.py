@@ -19,7 +19,7 @@ from jaxcal._runtime._staging import Staging, cast_on_device
 from jaxcal._support import progress_bar
 from jaxcal.kernels import Conditions
 from jaxcal.reductions import ENERGY, KERNEL
-from jaxcal.series import CalibrationSeries, Method, Task, series_of_periods
+from jaxcal.series import CalibrationSeries, Method, Period, Task, Weights, series_of_periods
 
 # Smaller float64 ensembles cost too little for a cast to pay.
 _CAST_FROM_MEMBERS = 256
@@ -27,12 +27,11 @@ _CAST_FROM_MEMBERS = 256
 _UNDECIDED_SHARE = 0.002
 # Values, pairwise operations and periods in a block: enough to hide the cost of a call.
 _CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**33, 2**12)
-_TIED = len(CalibrationSeries._fields)
 
 
-def _block_series(method: Method, obs: Any, members: Any, density: Any) -> Any:
-    series, tied = series_of_periods(method, obs, members, density, None, jnp.arange(len(obs)))
-    return jnp.stack([*series, tied])
+def _block_series(method: Method, obs: Any, members: Any, density: Any, weights: Weights) -> Any:
+    index = jnp.arange(len(obs))
+    return jnp.stack(series_of_periods(method, obs, members, density, None, index, weights))
 
 
 def _block_size(task: Task, count: int, accelerated: bool, shared: bool) -> int:
@@ -98,7 +97,8 @@ class _Pass:
 
     def _in_doubt(self, obs: np.ndarray, members: Any, values: np.ndarray) -> np.ndarray:
         """Periods whose scores near underflow, or in float32 tie between many unequal points."""
-        series, tied = CalibrationSeries(*values[:_TIED]), values[_TIED]
+        series = Period(*values)
+        tied = series.tied
         size = np.maximum(np.abs(series.realized), np.abs(series.expected))
         tiny, limit = size < np.finfo(tied.dtype).tiny ** 0.35, _UNDECIDED_SHARE * self.count
         doubtful = tiny if self.dtype == np.float64 else tiny | (tied > limit)
@@ -129,7 +129,10 @@ class _Pass:
             obs, members = rounded_alike(obs, members)
         density = self.task.density if method.reduction.needs_density else None
         density = density and density_at(density, rows, self.dtype)
-        arguments = *self._cast(obs, members, target.device), density
+        weights = jax.tree.map(
+            lambda w: (w if w.ndim == 1 else take(w, rows)).astype(self.dtype), self.task.weights
+        )
+        arguments = *self._cast(obs, members, target.device), density, weights
         values = np.asarray(self.source.programs.call(_block_series, method, arguments, target))
         doubtful = ~np.isfinite(values).all(axis=0)
         if members is not None and doubtful.any():
@@ -181,10 +184,11 @@ def stream_series(source: Periods, task: Task, progress: bool) -> tuple[Calibrat
     full = 0 if task.method.estimator == "exact" else source.members
     counts = np.full(source.periods, full) if source.counts is None else source.counts
     sizes, method = counts, task.method  # of the ensembles that reach the device
-    if source.counts is not None and method == Method(ENERGY, "pooled", 0, standardize=False):
+    maskable = method.weighted or method == Method(ENERGY, "pooled", 0, standardize=False)
+    if source.counts is not None and maskable:
         task = task._replace(method=dataclasses.replace(method, ragged=True))
         sizes = np.full_like(counts, task.members.shape[1])
-    out = np.empty((_TIED + 1, source.periods))
+    out = np.empty((len(Period._fields), source.periods))
     with progress_bar(source.periods, "periods", show=progress) as bar:
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
             periods = np.flatnonzero(sizes == size)
@@ -196,10 +200,11 @@ def stream_series(source: Periods, task: Task, progress: bool) -> tuple[Calibrat
                 bar.total += len(doubtful)
                 second = _Pass(source, task, size, np.float64, on_cpu(source.workers), False)
                 second.run(doubtful, out, bar.update)
-    series = CalibrationSeries(*out[:_TIED])
-    if method.estimator == "exact":
-        return series, out[_TIED]
-    # PITs are ratios of counts: this takes out the device's rounding, and absent members.
-    seen, real = method.places(sizes), method.places(counts)
-    lower, upper = (np.round(x * seen) / real for x in (series.pit_lower, series.pit_upper))
-    return series._replace(pit=(lower + upper) / 2, pit_lower=lower, pit_upper=upper), out[_TIED]
+    values = Period(*out)
+    if method.estimator != "exact" and not method.weighted:
+        # PITs are ratios of counts: this takes out the device's rounding.
+        places = method.places(counts)
+        lower, upper = (np.round(x * places) / places for x in values[:2])
+        values = values._replace(lower=lower, upper=upper, tied=np.round(values.tied))
+    with np.errstate(invalid="ignore"):
+        return values.series(method, counts, source.variables), values.tied

@@ -2,6 +2,7 @@
 
 from jaxcal._support._config import Config, Table, read_config, suggestion
 from jaxcal._support._documents import json_number, opened_document, write_document
+from jaxcal._support._event import Axis, Event, typed
 from jaxcal._support._extras import require
 from jaxcal._support._files import (
     BYTE_ORDER_MARKS,

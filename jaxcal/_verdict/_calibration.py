@@ -1,7 +1,6 @@
 """`calibration_test`: from users' input to a result."""
 
 import dataclasses
-import math
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -9,15 +8,20 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcal._checks import Problem, cautions, check_inputs, slips, without_periods
-from jaxcal._labels import Layout
+from jaxcal._arrays import rounded_alike
+from jaxcal._checks import Problem, Size, cautions, check_inputs, slips, without_periods
+from jaxcal._labels import Aligned, Layout, is_labelled
 from jaxcal._runtime import Programs, is_accelerator, left_in_place, off_mesh, stream_series
-from jaxcal._support import warn_caller
-from jaxcal._verdict._result import PASSED, CalibrationResult, verdict_of
-from jaxcal.series import CalibrationSeries, Method, fewest_members, make_task
-from jaxcal.stats import Hac, MeanResult, check_level, gbt_test, hac_t_test
+from jaxcal._support import Event, warn_caller
+from jaxcal._verdict._basis import basis_of
+from jaxcal._verdict._result import PASSED, CalibrationResult
+from jaxcal._verdict._tests import Tests
+from jaxcal.reductions import resolve
+from jaxcal.series import CalibrationSeries, Method, Weights, fewest_members, make_task
+from jaxcal.stats import Hac
 
 _LONG_WORK = 2e12
+Notes = tuple[str, ...]
 
 
 def _check_series(problem: Problem, method: Method, series: CalibrationSeries, tied: Any) -> None:
@@ -30,11 +34,13 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
             "member, and that the forecast's parameters are valid and its draws in its support."
         )
     counts = problem.members if problem.counts is None else problem.counts
-    if method.estimator == "exact" or np.any(tied < method.compared_members(counts)):
+    assert series._background is not None
+    untied = method.estimator == "exact" or np.any(tied < method.compared_members(counts))
+    if untied and series._background.null_sd.any():
         return
-    if all(
-        np.all((members == obs[:, None]) | np.isnan(members)) for obs, members in problem.blocks()
-    ):
+    blocks = ((rows, problem.members_at(rows)) for rows in problem.row_blocks())
+    pairs = (rounded_alike(problem.all_obs[rows], members) for rows, members in blocks)
+    if all(np.all((members == obs[:, None]) | (members != members)) for obs, members in pairs):
         raise ValueError(
             "Every member equals the observation, in every period. NumPyro's Predictive returns "
             "that when the observed data are passed to the model: call it with obs=None."
@@ -45,35 +51,28 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
     )
 
 
-def _entropy_test(
-    problem: Problem, series: CalibrationSeries, hac: dict[str, Any]
-) -> tuple[MeanResult, list[str]]:
-    infinite = np.flatnonzero(np.isinf(series.difference))
-    if len(infinite):
-        more = f" and in {len(infinite) - 1} more" if len(infinite) > 1 else ""
-        message = (
-            f"The score is infinite in {problem.label(infinite[0])}{more}: the observation lies "
-            "outside the forecast's support. That alone refutes calibration, so the entropy test "
-            "has p-value 0. If the observation was rounded onto a bound, such as 0, give it more "
-            "digits. If it is sound, widen the forecast's support."
-        )
-        return MeanResult(math.inf, 0.0, math.inf, math.inf, 0), [message]
-    if np.ptp(series.difference) > 1e-12 * np.abs(series.difference).max():
-        return hac_t_test(series.difference, **hac), []
-    outside = (series.pit_lower == 0) | (series.pit_upper == 1)
-    if not (outside.all() and series.difference[0] and np.ptp(problem.obs, axis=0).any()):
-        raise ValueError(
-            "The difference between realized and expected score is constant, so it cannot be "
-            "tested. Check that the periods are not copies of one forecast and observation."
-        )
-    # Ranks are constant if the observation is always beyond the members. Their variance about
-    # the mean is then zero, so it is taken about zero, as under the null.
-    mean, size = float(series.difference.mean()), math.sqrt(problem.periods - 1)
-    pvalue = math.erfc(size / math.sqrt(2))
-    return MeanResult(math.copysign(size, mean), pvalue, mean, abs(mean) / size, 0), []
+def _event_for(reduction: Any, problem: Problem, labelled: bool) -> tuple[Event | None, Notes]:
+    """The shape in which the reduction sees a point, if that is not flat."""
+    if not callable(reduction):
+        return problem.event, ()
+    if len(problem.event.shape) == 1:
+        return None, ()
+    if not labelled:
+        return problem.event, ()
+    # A function for labelled input may be written for the flat vector, and then it gets that.
+    point, others = (jax.ShapeDtypeStruct((n, problem.variables), float) for n in (1, 2))
+    try:
+        jax.eval_shape(resolve(reduction).evaluate, point, others)
+    except Exception:
+        return problem.event, ()
+    dims = ", ".join(axis.name for axis in problem.event.axes)
+    shape = f"x.reshape{problem.event.shape} has the axes {dims}"
+    return None, (f"The reduction got each point x as a vector; {shape}.",) * (
+        not problem.event.cells
+    )
 
 
-def _quicker_way(problem: Problem, method: Method) -> tuple[str, ...]:
+def _quicker_way(problem: Problem, method: Method) -> Notes:
     """The note for a pooled test that will take about a minute or more."""
     pairwise = dataclasses.replace(method, estimator="linear").estimator_for(problem.members)
     shared = problem.ensemble is not None and problem.ensemble.ndim == 2
@@ -109,6 +108,9 @@ def calibration_test(
     variable_names: Sequence[Any] | None = None,
     progress: bool = True,
     layout: Layout | None = None,
+    variable_weights: Any = None,
+    thin: int | str | None = None,
+    entropy: str | None = None,
 ) -> CalibrationResult:
     """Test whether forecasts are calibrated, by the GBT test and the entropy test.
 
@@ -116,19 +118,26 @@ def calibration_test(
     block at a time, so a memory-mapped ensemble may be larger than memory.
 
     Args:
-        obs: Observations in time order, (T, d) or (T,); or a data frame or xarray object.
-        forecast: An ensemble (T, J, d), or (T, J) for `obs` (T,), or (J, d) for all periods; a
-            data frame or xarray object; or a distribution.
+        obs: Observations in time order: (T, d), (T,), or (T, *event) for paths and fields; or a
+            data frame or xarray object.
+        forecast: An ensemble (T, J, d), (T, J) or (T, J, *event), or (J, d) for all periods,
+            perhaps `Weighted`; a data frame or xarray object; or a distribution.
         kernel: The HAC estimator, which allows for serial dependence: "qs", "bartlett" or "ewc".
         lags: Its bandwidth, chosen from the data by default. 0 assumes independent periods.
         prewhiten: Filter with a VAR(1) before the HAC estimate.
-        nan_policy: "raise", or "omit" to leave out members and periods with a missing value.
+        nan_policy: "raise"; "omit" to leave out members and periods with a missing value; or
+            "partial" to test each period on the variables that were observed.
         level: The significance level of the verdict.
         times: A label for each period, for messages and plots.
         variable_names: A label for each variable.
         progress: Show a progress bar on standard error when the work takes long.
         layout: A `jaxcal.io.Layout`, for labelled input whose columns need explaining, or to
             declare a fill code.
+        variable_weights: They multiply the squared differences, after any standardising. An
+            array or DataArray over the event, the name of a coordinate or column, or "coslat".
+        thin: Keep one member in this many, or "auto" to choose a step for MCMC draws.
+        entropy: "moments" takes the entropy test's variance and skewness from the forecast, and
+            "t" is the paper's t-test. The default is "t" only for the paper's estimators.
 
     Raises:
         ValueError: If the input cannot be tested. The message gives the cause and a remedy.
@@ -141,7 +150,7 @@ def calibration_test(
     >>> calibration_test(obs, too_narrow).verdict
     'overconfident'
     """
-    check_level(level)
+    tests = Tests(Hac(kernel, lags, prewhiten), entropy, level)
     problem = check_inputs(
         obs,
         forecast,
@@ -152,19 +161,23 @@ def calibration_test(
         times=times,
         variable_names=variable_names,
         layout=layout,
+        variable_weights=variable_weights,
+        thin=thin,
+    )
+    event, shaping = _event_for(
+        reduction, problem, isinstance(obs, Aligned) or is_labelled(forecast)
     )
     task = make_task(
         problem.all_obs,
         problem.ensemble,
         problem.density,
-        reduction,
-        estimator,
-        key,
-        draws,
-        standardize,
-        exact,
+        *(reduction, estimator, key, draws, standardize, exact),
+        weights=Weights(problem.weights, problem.variable_weights),
+        observed=problem.observed,
+        event=event,
     )
     method = task.method
+    entropy = tests.entropy_for(method)
     if not isinstance(reduction, str):
         problem = dataclasses.replace(problem, programs=Programs(has_user_code=True))
     if task.members is not problem.ensemble:
@@ -173,36 +186,31 @@ def calibration_test(
     if problem.counts is not None:
         needed = fewest_members(method, problem.variables)
         problem = without_periods(problem, problem.counts < needed, f"fewer than {needed} members")
-    hac: dict[str, Any] = {"kernel": kernel, "lags": lags, "prewhiten": prewhiten}
-    Hac(**hac).check_periods(problem.periods)
+    tests.hac.check_periods(problem.periods)
 
     advice = _quicker_way(problem, method)
     if advice and progress:
         print(*advice, file=sys.stderr)
     series, tied = stream_series(problem, task, progress)
     _check_series(problem, method, series, tied)
-    entropy, messages = _entropy_test(problem, series, hac)
-    gbt = gbt_test(series.pit_lower, series.pit_upper, **hac)
-    verdict = verdict_of(gbt.pvalue, entropy, series.pit, method.reduction.surprise, level)
-    doubts = slips(problem, method, np.stack([series.realized, series.expected]), verdict != PASSED)
-    messages = [*problem.doubts, *doubts, *messages, *cautions(problem, method, tied)]
+    outcomes = problem.obs
+    fields, messages = tests.run(
+        series, method, problem.label, bool((outcomes != outcomes[0]).any())
+    )
+    scores = np.stack([series.realized, series.expected])
+    doubts = slips(problem, method, scores, fields["verdict"] != PASSED)
+    counts = np.full(problem.periods, problem.members) if problem.counts is None else problem.counts
+    messages += cautions(series, Size(counts, problem.variables), method, tied, entropy == "t")
+    messages = [*problem.doubts, *doubts, *messages]
     warn_caller(messages)
     return CalibrationResult(
-        gbt=gbt,
-        entropy=entropy,
-        series=series,
-        periods=problem.periods,
+        **fields,
         members=0 if method.estimator == "exact" else int(problem.members),
         variables=problem.variables,
-        reduction=method.reduction.name,
-        estimator=method.estimator,
-        kernel=kernel,
-        lags=None if lags is None else int(lags),
-        prewhiten=bool(prewhiten),
-        level=float(level),
-        verdict=verdict,
         times=problem.times,
         variable_names=problem.variable_names,
-        notes=(*problem.notes, *advice),
+        notes=(*problem.notes, *shaping, *advice),
         warnings=tuple(messages),
+        entropy_test=entropy,
+        _basis=basis_of(problem, method, outcomes),
     )

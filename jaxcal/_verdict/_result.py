@@ -11,10 +11,12 @@ import numpy as np
 from scipy import special
 
 from jaxcal._support import json_number, opened_document, with_remarks, write_document
-from jaxcal._verdict._storage import checked_fields, encode
+from jaxcal._verdict._basis import Basis
+from jaxcal._verdict._storage import OPTIONAL, checked_fields, encode, optional_fields
 from jaxcal.plot import overview
+from jaxcal.reductions import NAMES, resolve
 from jaxcal.series import CalibrationSeries
-from jaxcal.stats import KnueppelResult, MeanResult
+from jaxcal.stats import KnueppelResult, MeanResult, SequentialResult, share_below
 
 _FORMAT, _FORMAT_VERSION = "jaxcal result", 1
 _TEXT_WIDTH = 80
@@ -25,10 +27,17 @@ _READINGS = {
     "miscalibrated": "The forecast is miscalibrated; jaxcal.diagnose can tell in what way.",
     PASSED: "There is no evidence against calibration.",
 }
+# For reductions that are large if variables differ more than the forecast expects.
+_OF_DEPENDENCE = {"variogram": "their differences vary", "roughness": "neighbours differ"}
 _DEPENDENCE = (
-    "The forecast is miscalibrated in the dependence between its variables: their differences "
-    "vary {} than it expects. jaxcal.diagnose can tell which correlations are wrong."
+    "The forecast is miscalibrated in the dependence between its variables: {} {} than it "
+    "expects. jaxcal.diagnose can tell which correlations are wrong."
 )
+_REGIONS = (0.5, 0.9)
+
+
+def surprise_of(reduction: str) -> int:
+    return resolve(reduction).surprise if reduction in NAMES else 0
 
 
 def _combined(*pvalues: float) -> float:
@@ -63,13 +72,15 @@ class CalibrationResult:
 
     Attributes:
         gbt: Knüppel's test that the score's PIT is uniform.
-        entropy: The t-test that realized and expected scores agree on average.
+        entropy: The test that realized and expected scores agree on average.
         series: The PITs and scores of the periods tested, as float64 arrays.
         members: The size of the largest ensemble; 0 if an exact law took the place of draws.
         verdict: "overconfident", "underconfident", "miscalibrated" (in no single direction), or
             "no evidence against calibration" if `pvalue` is at least `level`.
         notes: What was left out.
         warnings: Reasons to distrust the p-values.
+        entropy_test: "moments" or "t": which form of the entropy test this is.
+        sequential: From `jaxcal test --sequential`, the test that then gives `pvalue`.
     """
 
     gbt: KnueppelResult
@@ -89,22 +100,52 @@ class CalibrationResult:
     variable_names: tuple[str, ...] | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    entropy_test: str = "t"
+    sequential: SequentialResult | None = None
+    _basis: Basis | None = None
 
     @property
     def pvalue(self) -> float:
         """Both tests as one: twice the smaller p-value, and at most 1."""
+        if self.sequential:
+            return self.sequential.pvalue
         return _combined(self.gbt.pvalue, self.entropy.pvalue)
+
+    @property
+    def mean_score(self) -> float:
+        """The mean realized score; for the energy reduction, the fair energy score."""
+        return float(np.mean(self.series.realized))
+
+    @property
+    def coverage(self) -> dict[float, float]:
+        """How often the outcome fell in the forecast's central 50% and 90% regions, by score."""
+        # The region holds the least surprising scores or, if none is, the middle ones.
+        outside_below = (1 - surprise_of(self.reduction)) / 2
+        shares = {}
+        for share in _REGIONS:
+            start = outside_below * (1 - share)
+            grid = np.array([0, start, start + share])
+            _, low, high = share_below(self.series.pit_lower, self.series.pit_upper, grid)
+            shares[share] = float(high - low * (start > 0))
+        return shares
 
     @property
     def reading(self) -> str:
         """The verdict as a sentence."""
+        if self.sequential and self.verdict == PASSED:
+            return f"There is {PASSED} so far."
+        if self.sequential:
+            alarm = int(np.argmax(self.sequential.evalues > 1 / self.level))
+            when = self.times[alarm] if self.times else f"period {alarm}"
+            return f"{_READINGS[self.verdict]} The alarm was raised at {when}."
         if self.verdict == PASSED and min(self.gbt.pvalue, self.entropy.pvalue) < self.level:
             return (
                 f"There is {PASSED} at the {100 * self.level:g}% level once both tests are "
                 f"counted (joint p-value {self.pvalue:.3f})."
             )
-        if self.reduction == "variogram" and self.verdict != PASSED:
-            return _DEPENDENCE.format("more" if self.entropy.statistic > 0 else "less")
+        if self.reduction in _OF_DEPENDENCE and self.verdict != PASSED:
+            side = "more" if self.entropy.statistic > 0 else "less"
+            return _DEPENDENCE.format(_OF_DEPENDENCE[self.reduction], side)
         return _READINGS[self.verdict]
 
     def to_dict(self) -> dict[str, Any]:
@@ -116,9 +157,16 @@ class CalibrationResult:
                 summary[field.name] = {
                     k: json_number(v) for k, v in dataclasses.asdict(value).items()
                 }
-            elif field.name not in ("series", "times"):
+            elif field.name not in ("series", "times", "sequential", "_basis"):
                 summary[field.name] = list(value) if isinstance(value, tuple) else value
-        return summary | {"pvalue": self.pvalue, "reading": self.reading}
+        if test := self.sequential:
+            summary["sequential"] = vars(test) | {"evalues": test.evalues.tolist()}
+        return summary | {
+            "pvalue": self.pvalue,
+            "reading": self.reading,
+            "mean_score": json_number(self.mean_score),
+            "coverage": {str(share): found for share, found in self.coverage.items()},
+        }
 
     def plot(self) -> Any:
         """One Matplotlib figure with the PITs and the score differences."""
@@ -129,21 +177,33 @@ class CalibrationResult:
         write_document(path, _FORMAT, encode(self))
 
     def _heading(self) -> str:
-        members = f"{self.members} members, " if self.members else ""
-        variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"
-        return f"{self.periods} periods, {members}{variables} ({self.reduction}, {self.estimator})"
+        members = f", {self.members} members" if self.members else ""
+        variables = f", {self.variables} variable{'s' * (self.variables > 1)}" * bool(
+            self.variables
+        )
+        return f"{self.periods} periods{members}{variables} ({self.reduction}, {self.estimator})"
 
     def _table(self) -> list[tuple[str, str, str]]:
         tests: dict[str, Any] = {"GBT": self.gbt, "entropy": self.entropy}
-        rows = [(name, f"{x.statistic:.2f}", pvalue_text(x.pvalue)) for name, x in tests.items()]
+        tests = {"sequential": self.sequential} if self.sequential else tests
+        rows = [
+            (name, f"{x.statistic:{'.3g' if self.sequential else '.2f'}}", pvalue_text(x.pvalue))
+            for name, x in tests.items()
+        ]
         return [("test", "statistic", "p-value"), *rows]
 
     def _remarks(self) -> list[str]:
-        return with_remarks([self.reading], self.notes, self.warnings)
+        half, most = self.coverage.values()
+        sizes = (
+            f"Mean score {self.mean_score:.4g}. The central 50% and 90% regions held {half:.0%} "
+            f"and {most:.0%} of outcomes."
+        )
+        return with_remarks([self.reading, sizes], self.notes, self.warnings)
 
     def __repr__(self) -> str:
         rows = [
-            f"  {name:<8}{statistic:>10}{pvalue:>10}" for name, statistic, pvalue in self._table()
+            f"  {name:<{8 + 2 * bool(self.sequential)}}{statistic:>10}{pvalue:>10}"
+            for name, statistic, pvalue in self._table()
         ]
         remarks = [
             textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
@@ -162,8 +222,9 @@ class CalibrationResult:
 
 def decode(record: dict[str, Any]) -> CalibrationResult:
     """The inverse of `encode`; call it within `opened_document`, which explains any failure."""
-    fields = {field.name: record[field.name] for field in dataclasses.fields(CalibrationResult)}
-    return CalibrationResult(**checked_fields(fields))
+    names = (x.name for x in dataclasses.fields(CalibrationResult) if x.name not in OPTIONAL)
+    fields = checked_fields({name: record[name] for name in names})
+    return CalibrationResult(**fields, **optional_fields(record, fields["series"]))
 
 
 def load_result(path: str | os.PathLike[str]) -> CalibrationResult:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxcal._support import json_number
+from jaxcal._verdict._basis import Basis
 from jaxcal.series import CalibrationSeries
-from jaxcal.stats import KnueppelResult, MeanResult
+from jaxcal.stats import KnueppelResult, MeanResult, sequential_test
 
 _TESTS: dict[str, Any] = {"gbt": KnueppelResult, "entropy": MeanResult}
+OPTIONAL = ("entropy_test", "sequential", "_basis")
 _NULL = type(None)
 _SCALARS: dict[str, tuple[type, ...]] = {
     "periods": (int,),
@@ -27,6 +29,14 @@ _SCALARS: dict[str, tuple[type, ...]] = {
 
 def encode(result: Any) -> dict[str, Any]:
     record = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    # Results need not have these, and so a stored one has them only where they are known.
+    test, sequential, basis = (record.pop(name) for name in OPTIONAL)
+    optional = {
+        "entropy_test": None if test == "t" else test,
+        "horizon": sequential and sequential.horizon,
+        "basis": basis and basis._asdict(),
+    }
+    record |= {name: value for name, value in optional.items() if value is not None}
     for name in _TESTS:
         record[name] = {k: json_number(v) for k, v in dataclasses.asdict(record[name]).items()}
     record["series"] = {
@@ -53,4 +63,16 @@ def checked_fields(fields: dict[str, Any]) -> dict[str, Any]:
     times = () if fields["times"] is None else (fields["times"],)
     if {len(values) for values in (*fields["series"], *times)} != {fields["periods"]}:
         raise ValueError("its series do not have one entry for each period")
+    return fields
+
+
+def optional_fields(record: dict[str, Any], series: CalibrationSeries) -> dict[str, Any]:
+    fields: dict[str, Any] = {"entropy_test": str(record.get("entropy_test", "t"))}
+    if "horizon" in record:
+        bounds = {"upper": series.pit_upper, "horizon": record["horizon"]}
+        fields["sequential"] = sequential_test(series.pit_lower, **bounds)
+    if "basis" in record:
+        fields["_basis"] = basis = Basis(**record["basis"])
+        if {len(basis.rows), len(basis.outcome_marks or basis.rows)} != {len(series.pit)}:
+            raise ValueError("its basis does not have one entry for each period")
     return fields

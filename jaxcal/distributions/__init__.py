@@ -11,5 +11,6 @@ from jaxcal.distributions._elliptical import Elliptical, Normal, StudentT
 from jaxcal.distributions._foreign import Foreign
 from jaxcal.distributions._forms import Density, check_fit, check_labels, unpack
 from jaxcal.distributions._mixture import NormalMixture
+from jaxcal.distributions._weighted import Weighted, member_weights
 
-__all__ = ["Custom", "Normal", "NormalMixture", "StudentT", "WithDraws"]
+__all__ = ["Custom", "Normal", "NormalMixture", "StudentT", "Weighted", "WithDraws"]

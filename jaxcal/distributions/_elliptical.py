@@ -12,7 +12,7 @@ from jax.scipy import special
 from jaxcal._arrays import ArrayLike, is_traced
 from jaxcal.distributions._base import check_same_order, parameter, place
 from jaxcal.distributions._covariance import WithCovariance, covariance
-from jaxcal.distributions._special import digamma_step, normal_score_size
+from jaxcal.distributions._special import digamma_step, log_beta_cumulants, normal_score_size
 from jaxcal.kernels import Factors, transform
 
 
@@ -34,6 +34,10 @@ class Elliptical(WithCovariance):
         raise NotImplementedError
 
     def _standard_entropy(self) -> Array | float:
+        raise NotImplementedError
+
+    def _score_moments(self) -> tuple[Any, Any]:
+        """The standard deviation and the skewness of the log score."""
         raise NotImplementedError
 
     def _distance_cdf(self, squared: Array) -> Array:
@@ -100,6 +104,9 @@ class Normal(Elliptical):
     def _standard_entropy(self) -> float:
         return self._variables * (1 + math.log(2 * math.pi)) / 2
 
+    def _score_moments(self) -> tuple[Any, Any]:
+        return math.sqrt(self._variables / 2), math.sqrt(8 / self._variables)
+
     def _distance_cdf(self, squared: Array) -> Array:
         return special.gammainc(self._variables / 2, squared / 2)
 
@@ -156,6 +163,10 @@ class StudentT(Elliptical):
         half_total = (self.df + self._variables) / 2
         mean_log = digamma_step(self.df / 2, self._variables / 2)
         return half_total * mean_log - self._log_normaliser()
+
+    def _score_moments(self) -> tuple[Any, Any]:
+        second, third = log_beta_cumulants(self.df / 2, self._variables / 2)
+        return jnp.sqrt(second), third / second**1.5
 
     def _distance_cdf(self, squared: Array) -> Array:
         df = jax.lax.stop_gradient(self.df)  # PITs have no gradient

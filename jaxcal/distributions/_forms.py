@@ -5,6 +5,7 @@ from typing import Any
 from jaxcal.distributions._base import Distribution, check_same_order
 from jaxcal.distributions._custom import Custom, WithDraws
 from jaxcal.distributions._foreign import Foreign, is_foreign
+from jaxcal.distributions._weighted import Weighted
 
 Density = Distribution | Foreign
 
@@ -20,6 +21,8 @@ def as_density(forecast: Any) -> Density | None:
 
 def unpack(forecast: Any) -> tuple[Any, Density | None]:
     """The forecast's draws and its distribution; either may be None."""
+    if isinstance(forecast, Weighted):
+        return forecast.members, None
     if not isinstance(forecast, WithDraws):
         density = as_density(forecast)
         return (forecast, None) if density is None else (None, density)

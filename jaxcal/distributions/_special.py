@@ -12,6 +12,7 @@ from jax.scipy import special
 from jaxcal.kernels import transform
 
 _NODES = 40
+_SERIES_TERMS = 32  # the rest is an integral, which errs by under 0.0003
 _BEND = 2.0  # half of the nodes lie below about this normal score
 
 
@@ -51,3 +52,16 @@ def digamma_step(start: Array, step: float) -> Array:
     series = jnp.log1p(step / start) + step / (2 * start * end)
     series += (start**-2 - end**-2) / 12 - (start**-4 - end**-4) / 120
     return jnp.where(start > 50, series, special.digamma(end) - special.digamma(start))
+
+
+def log_beta_cumulants(a: Array, b: float) -> tuple[Array, Array]:
+    """The second and third cumulant of −(a + b) log X, for X from the beta law (a, b).
+
+    They are differences of polygamma functions, whose series are subtracted term by term here.
+    """
+    starts = a + jnp.arange(_SERIES_TERMS + 1, dtype=a.dtype).at[-1].add(-0.5)
+    near, far = (a + b) / starts, (a + b) / (starts + b)
+    gap = b * near * far / (a + b)
+    second = jnp.sum((gap * (near + far))[:-1]) + (a + b) * gap[-1]
+    third = 2 * jnp.sum((gap * (near**2 + near * far + far**2))[:-1])
+    return second, third + (a + b) * (gap * (near + far))[-1]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from jaxcal._labels import Aligned, Layout, find_groups, is_labelled, to_arrays
-from jaxcal._support import warn_caller
+from jaxcal._support import Axis, warn_caller
 from jaxcal.io._arrays import align_arrays, is_array_data
 from jaxcal.io._arviz import DRAWS, from_arviz
 from jaxcal.io._netcdf import InferenceGroups
@@ -20,6 +20,7 @@ class Groups:
     assemblers: Mapping[tuple[str, ...], Callable[[], Aligned]]
     summary: str = ""
     member_axis: int = -2
+    axes: tuple[Axis, ...] = ()  # the labels of each of `by`, in their own type
 
 
 def align(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
@@ -45,7 +46,9 @@ def align(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
     return aligned
 
 
-def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Groups:
+def split(
+    obs: Any, forecast: Any, layout: Layout, member_axis: int = -2, nan_policy: str = "raise"
+) -> Groups:
     obs, forecast, layout = _unpack_arviz(obs, forecast, layout)
     if is_array_data(forecast):
         aligned, member_axis = align_arrays(obs, forecast, layout, member_axis)
@@ -59,9 +62,9 @@ def split(obs: Any, forecast: Any, layout: Layout, member_axis: int = -2) -> Gro
         raise ValueError(
             f"member_axis={member_axis} is for arrays. For labels, use Layout(member=...)."
         )
-    found = find_groups(obs, forecast, layout)
+    found = find_groups(obs, forecast, layout, nan_policy == "partial")
     assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}
-    return Groups(found.by, assemblers, found.summary)
+    return Groups(found.by, assemblers, found.summary, axes=found.axes)
 
 
 def _unpack_arviz(obs: Any, forecast: Any, layout: Layout) -> tuple[Any, Any, Layout]:

@@ -2,7 +2,7 @@
 
 from jaxcal.plot._over_time import difference_over_time, fluctuation_path, pit_over_time
 from jaxcal.plot._overview import SIZE, overview
-from jaxcal.plot._pit import ecdf_difference, pit_histogram, share_below
+from jaxcal.plot._pit import ecdf_difference, pit_histogram
 from jaxcal.plot._power import power_curves
 from jaxcal.plot._trend import trend
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcal.plot._bands import simultaneous_band
 from jaxcal.plot._style import BAND, BLUE, GREY, axes, legend_above, series_of
-from jaxcal.stats import check_level
+from jaxcal.stats import check_level, share_below
 
 _MOST_STEPS = 100
 
@@ -15,17 +15,6 @@ def _intervals(result: Any) -> tuple[np.ndarray, np.ndarray]:
     series = series_of(result)
     known = np.isfinite(series.pit)
     return series.pit_lower[known], series.pit_upper[known]
-
-
-def share_below(lower: np.ndarray, upper: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """The ECDF on a grid from 0 to 1, with each period's mass spread evenly over its interval."""
-    wide = upper > lower
-    start, width, points = lower[wide], (upper - lower)[wide], np.sort(upper[~wide])
-    spread = np.array([np.clip((z - start) / width, 0, 1).sum() for z in grid])
-    # A PIT such as 3/10, computed in float32, must not cross the edge that it lies on.
-    shares = (spread + np.searchsorted(points, grid + 1e-7, side="right")) / len(lower)
-    shares[0] = 0.0  # A PIT of exactly 0 belongs to the first step.
-    return shares
 
 
 def pit_histogram(result: Any, *, bins: int = 10, ax: Any = None) -> Any:

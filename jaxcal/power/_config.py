@@ -23,6 +23,7 @@ _MOST_VALUES = 10_000_000
 _KEYS = (
     *("name", "seed", "replications", "level", "dimensions", "periods", "horizons"),
     *("members", "estimators", "kernels", "lags", "prewhiten", "tests", "reductions", "designs"),
+    *("entropy", "standardize"),
 )
 
 
@@ -54,7 +55,13 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
         tests=tests,
         reductions={t.reduction: own_reductions.get(t.reduction, t.reduction) for t in tests},
         designs=_read_designs(table, dimensions, horizons),
+        entropy=table.text("entropy", None, choices=("moments", "t")),
+        standardize=table.boolean("standardize", False),
     )
+    if study.standardize and "members" not in table:
+        raise table.error("standardize", "applies to ensembles. Give their size as members too.")
+    if study.entropy == "moments" and {"split", "single"} & set(study.estimators):
+        raise table.error("entropy", 'can be "moments" only with the pooled or linear estimator.')
     _check_size(table, study)
     _check_kernels(table, study)
     _check_reductions(table, study)
@@ -73,7 +80,7 @@ def _read_own_reductions(config: Table) -> dict[str, Any]:
 
 
 def _read_tests(table: Table, reductions: list[str]) -> tuple[Test, ...]:
-    principles = {"": "gbt", "_gbt": "gbt", "_entropy": "entropy"}
+    principles = {"": "gbt", "_gbt": "gbt", "_entropy": "entropy", "_verdict": "verdict"}
     known = {
         reduction + suffix: Test(reduction + suffix, reduction, principle)
         for reduction in reductions

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcal.power._study import Job, Study
-from jaxcal.stats import gbt_test, hac_t_test
+from jaxcal.stats import Hac, MeanResult, gbt_test, hac_t_test, moments_test
 
 # The rows that both routes return for each estimator and reduction.
-LOWER, UPPER, DIFFERENCE = range(3)
+LOWER, UPPER, DIFFERENCE, NULL_SD, NULL_SKEW = range(5)
 
 
 class Verdicts(NamedTuple):
@@ -21,7 +21,7 @@ class Verdicts(NamedTuple):
 
 
 def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
-    """Test `series` of shape (replications, estimators, reductions, 3, periods) in every cell.
+    """Test `series` of shape (replications, estimators, reductions, 5, periods) in every cell.
 
     A cell with fewer periods takes the first ones.
     """
@@ -32,22 +32,38 @@ def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
         reduction = list(study.reductions).index(cell.test.reduction)
         own = series[:, estimator, reduction, :, : cell.periods]
         hac: Any = {"kernel": cell.kernel, "lags": study.lags, "prewhiten": study.prewhiten}
-        if cell.test.principle == "gbt":
+        principle, found = cell.test.principle, []
+        if principle != "entropy":
             bounds = [own[:, LOWER], own[:, UPPER]]
-            pvalues.append(_pvalues(functools.partial(gbt_test, **hac), bounds, reasons))
-        else:
-            pvalues.append(_entropy_pvalues(own[:, DIFFERENCE], hac, reasons))
+            found.append(_pvalues(functools.partial(gbt_test, **hac), bounds, reasons))
+        if principle != "gbt":
+            # The verdict is the one that `calibration_test` gives by default.
+            usual = principle == "verdict" and cell.estimator not in ("split", "single")
+            by_moments = study.entropy == "moments" or (usual and study.entropy is None)
+            found.append(_entropy_pvalues(own, by_moments, hac, reasons))
+        pvalues.append(len(found) * np.min(found, axis=0))
     table = np.stack(pvalues)
     return Verdicts(np.stack([table < study.level, np.isnan(table)]).sum(axis=-1), reasons)
 
 
-def _entropy_pvalues(differences: np.ndarray, hac: dict[str, Any], reasons: set[str]) -> np.ndarray:
+def _entropy_pvalues(
+    series: np.ndarray, by_moments: bool, hac: dict[str, Any], reasons: set[str]
+) -> np.ndarray:
     """As in `calibration_test`, an observation outside the support refutes the forecast."""
+
+    def test(x: np.ndarray) -> MeanResult:
+        if not by_moments:
+            return hac_t_test(x[..., DIFFERENCE, :], **hac)
+        difference, sd, skew = np.moveaxis(x[..., DIFFERENCE:, :], -2, 0).astype(float)
+        if not (np.isfinite([difference, sd, skew]).all() and sd.any(axis=-1).all()):
+            raise ValueError("The scores are NaN, infinite or constant.")
+        return moments_test(difference, sd, skew, Hac(**hac))
+
+    differences = series[:, DIFFERENCE]
     tested = ~((differences.max(axis=-1) == np.inf) & (differences.min(axis=-1) > -np.inf))
     pvalues = np.zeros(len(differences))
     if tested.any():
-        test = functools.partial(hac_t_test, **hac)
-        pvalues[tested] = _pvalues(test, [differences[tested]], reasons)
+        pvalues[tested] = _pvalues(test, [series[tested]], reasons)
     return pvalues
 
 

@@ -14,7 +14,7 @@ from jaxcal._runtime import is_accelerator, off_mesh, processes
 from jaxcal._support import Config, Table, progress_bar, warn_caller
 from jaxcal.power._checkpoint import Checkpoint, Tally
 from jaxcal.power._config import read_study
-from jaxcal.power._counting import count_verdicts
+from jaxcal.power._counting import NULL_SD, count_verdicts
 from jaxcal.power._literal import Literal
 from jaxcal.power._result import PowerTable, Rate
 from jaxcal.power._shortcut import Shortcut
@@ -181,7 +181,7 @@ def _one_ahead(items: Iterator[Any]) -> Iterator[Any]:
 
 def _probe(series: Array) -> list[float]:
     """The mean magnitude of each series in this process's first replication."""
-    first = next(processes.local_batches(series))[1][0]
+    first = next(processes.local_batches(series))[1][0][..., :NULL_SD, :]
     return np.abs(np.where(np.isfinite(first), first, 0)).mean(-1, dtype=float).ravel().tolist()
 
 

@@ -25,12 +25,14 @@ _SOBOL_BITS = 30
 
 
 class Law(NamedTuple):
-    """Quantiles of g, with P(g < knot) and P(g ≤ knot), and its mean."""
+    """Quantiles of g, with P(g < knot) and P(g ≤ knot), and its moments."""
 
     knots: np.ndarray
     below: np.ndarray
     at_most: np.ndarray
     mean: np.ndarray
+    sd: np.ndarray
+    skew: np.ndarray
 
     def pit_interval(self, values: Array) -> tuple[Array, Array]:
         """Bounds of each value's PIT. They differ only where g has an atom."""
@@ -127,4 +129,5 @@ def _tabulate(sample: np.ndarray) -> Law:
     is_atom = at_most - below > 1 / _KNOTS
     middle = (below + at_most) / 2
     below, at_most = np.where(is_atom, below, middle), np.where(is_atom, at_most, middle)
-    return Law(knots, below, at_most, ordered.mean(dtype=float))
+    mean, sd = ordered.mean(dtype=float), ordered.std(dtype=float)
+    return Law(knots, below, at_most, mean, sd, np.mean(((ordered - mean) / (sd or 1)) ** 3))

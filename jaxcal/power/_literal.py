@@ -30,6 +30,7 @@ class _Ensembles:
     horizon: int
     estimators: tuple[Any, ...]
     reductions: tuple[Any, ...]
+    standardize: bool
 
     def __call__(self, batch: Replication, forecaster: Model) -> Array:
         count, periods, dimension = batch.obs.shape
@@ -62,8 +63,11 @@ class _Ensembles:
                 key=key,
                 draws=self.members,
                 exact=False,
+                standardize=self.standardize,
             )
-            return jnp.stack([series.pit_lower, series.pit_upper, series.difference])
+            assert series._background is not None
+            moments = series._background[:2]
+            return jnp.stack([series.pit_lower, series.pit_upper, series.difference, *moments])
 
         return jnp.array([[rows(g, each) for g in self.reductions] for each in self.estimators])
 
@@ -96,5 +100,7 @@ class Literal:
     def prepare(self, study: Study, job: Job) -> tuple[_Ensembles, Model]:
         """The program for `job`, and the value to call it with."""
         reductions = tuple(study.reductions.values())
-        program = _Ensembles(job.members or 0, job.horizon, study.estimators, reductions)
+        program = _Ensembles(
+            job.members or 0, job.horizon, study.estimators, reductions, study.standardize
+        )
         return program, job.design.forecast

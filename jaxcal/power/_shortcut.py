@@ -19,7 +19,7 @@ from jaxcal.power._families import Elliptical, Garch, Var
 from jaxcal.power._law import Law, estimate_laws
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
-from jaxcal.reductions import resolve
+from jaxcal.reductions import Given, resolve
 
 # Under a shift and a stretch by s, g's distance from its mean grows by s to this power.
 _SCALE_POWERS = {
@@ -61,8 +61,9 @@ class _Lookup:
         g = jnp.where(jnp.isfinite(points).all(axis=-1), self.g(points, base, nodes), jnp.nan)
         lower, upper = jax.vmap(Law.pit_interval)(laws, g)
         stretch = jnp.stack([scale.ravel() ** _SCALE_POWERS.get(n, 0) for n, _ in self.reductions])
-        series = jnp.stack([lower, upper, (g - laws.mean[:, None]) * stretch], axis=1)
-        return jnp.moveaxis(series.reshape(1, len(g), 3, *standard.shape[:-1]), -2, 0)
+        moments = laws.sd[:, None] * stretch, jnp.broadcast_to(laws.skew[:, None], g.shape)
+        series = jnp.stack([lower, upper, (g - laws.mean[:, None]) * stretch, *moments], axis=1)
+        return jnp.moveaxis(series.reshape(1, len(g), 5, *standard.shape[:-1]), -2, 0)
 
     def g(self, points: Array, base: Elliptical, nodes: _exact.Nodes) -> Array:
         """Each reduction at `points` (n, d), under the forecast `base`."""
@@ -76,7 +77,7 @@ class _Lookup:
             if name == "dawid_sebastiani":  # The log score of a normal with the same moments.
                 reduction = "log"
                 density = dataclasses.replace(base, df=None).distribution(location, unit)
-            values.append(resolve(reduction, density).evaluate(points, points, density))
+            values.append(resolve(reduction, density).evaluate(points, points, Given(density)))
         return jnp.stack(values)
 
 
@@ -107,7 +108,7 @@ class Shortcut:
         program, base, nodes = _parts(study, job)
         key = (base, job.dimension, max(job.periods))
         if key not in self._laws:
-            averaged = {test.reduction for test in study.tests if test.principle == "entropy"}
+            averaged = {test.reduction for test in study.tests if test.principle != "gbt"}
             unit_draws = _ERROR_FACTOR**2 * max(job.periods) * study.replications
             self._laws[key], worth = estimate_laws(
                 lambda points: _g(program, points, base, nodes),

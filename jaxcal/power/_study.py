@@ -17,7 +17,7 @@ _SCHEME = 1
 
 
 class Test(NamedTuple):
-    """A reduction followed by the principle "gbt" or "entropy"."""
+    """A reduction followed by the principle "gbt" or "entropy", or by both as the "verdict"."""
 
     name: str
     reduction: str
@@ -68,6 +68,8 @@ class Study:
     tests: tuple[Test, ...]
     reductions: dict[str, Any]
     designs: tuple[Design, ...]
+    entropy: str | None = None
+    standardize: bool = False
 
     def jobs(self) -> Iterator[Job]:
         """The jobs, in the order of the output."""
@@ -96,7 +98,9 @@ class Study:
 
     def describe(self) -> dict[str, Any]:
         """All that decides the counts, but for the user's code, as plain data."""
-        skipped = ("name", "reductions", "designs")
+        skipped: tuple[str, ...] = ("name", "reductions", "designs")
+        # Checkpoints do not mention these unless they are set.
+        skipped += tuple(key for key in ("entropy", "standardize") if not getattr(self, key))
         return {
             **{key: value for key, value in vars(self).items() if key not in skipped},
             "designs": [[d.name, _describe(d.truth), _describe(d.forecast)] for d in self.designs],

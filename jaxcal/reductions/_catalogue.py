@@ -1,14 +1,16 @@
 """The reductions that have names. A new one is a function here and a line in the table."""
 
 import difflib
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcal._support import Event
 from jaxcal.distributions import Distribution, Normal
 from jaxcal.kernels import dominated_counts, midranks
-from jaxcal.reductions._base import Reduction
+from jaxcal.reductions._base import Given, Reduction
 from jaxcal.reductions._distance import ENERGY, KERNEL
 from jaxcal.reductions._user import from_function
 from jaxcal.scores import moment_scores, variogram_errors
@@ -16,12 +18,12 @@ from jaxcal.scores import moment_scores, variogram_errors
 _VARIOGRAM_POWER = 0.5
 
 
-def _log(points: Array, _: Array, density: Any) -> Array:
-    return -density._log_prob(points)
+def _log(points: Array, _: Array, given: Given) -> Array:
+    return -given.density._log_prob(points)
 
 
-def _dovern_manner(points: Array, _: Array, density: Any) -> Array:
-    return jnp.sum(jnp.square(density._conditional_normal_scores(points)), axis=1)
+def _dovern_manner(points: Array, _: Array, given: Given) -> Array:
+    return jnp.sum(jnp.square(given.density._conditional_normal_scores(points)), axis=1)
 
 
 def _dawid_sebastiani(points: Array, reference: Array, _: Any) -> Array:
@@ -30,53 +32,80 @@ def _dawid_sebastiani(points: Array, reference: Array, _: Any) -> Array:
     return moment_scores(points, reference, ridge)
 
 
-def _variogram(points: Array, reference: Array, _: Any) -> Array:
-    return variogram_errors(points, reference, _VARIOGRAM_POWER)
+def _over_variables(values: Array, given: Given) -> Array:
+    return jnp.average(values, axis=1, weights=given.variable_weights)
 
 
-def _variogram_in_pool(pool: Array) -> Array:
+def _variogram(points: Array, reference: Array, given: Given) -> Array:
+    return variogram_errors(points, reference, _VARIOGRAM_POWER, None, given.variable_weights)
+
+
+def _variogram_in_pool(pool: Array, given: Given) -> Array:
     # Leaving a point out of the mean moves the mean away from it by a known factor.
-    return _variogram(pool, pool, None) * (len(pool) / (len(pool) - 1)) ** 2
+    return _variogram(pool, pool, given) * (len(pool) / (len(pool) - 1)) ** 2
 
 
-def _average_rank(points: Array, reference: Array, _: Any) -> Array:
-    return jnp.mean(midranks(points, reference), axis=1) + 1
+@dataclass(frozen=True)
+class _Roughness:
+    """The mean squared step between neighbours, in a point's departure from the forecast's mean."""
+
+    event: Event | None = None
+
+    def __call__(self, points: Array, reference: Array, given: Given) -> Array:
+        first, second = (self.event or Event(points.shape[1:])).all_neighbours()
+        if not len(first):
+            raise ValueError("No two variables are neighbours. Choose another reduction.")
+        errors = points - reference[:1] - jnp.mean(reference - reference[:1], axis=0, keepdims=True)
+        steps = jnp.square(errors[:, first] - errors[:, second])
+        if given.variable_weights is None:
+            return jnp.mean(steps, axis=1)
+        weights = jnp.sqrt(given.variable_weights[first] * given.variable_weights[second])
+        return jnp.sum(steps * weights[None], axis=1) / jnp.where(weights.any(), weights.sum(), 1)
 
 
-def _average_rank_in_pool(pool: Array) -> Array:
-    return _average_rank(pool, pool, None) - 0.5
+def _average_rank(points: Array, reference: Array, given: Given) -> Array:
+    return _over_variables(midranks(points, reference), given) + 1
 
 
-def _average_pit(points: Array, _: Array, density: Any) -> Array:
-    return jnp.mean(density._marginal_cdfs(points), axis=1)
+def _average_rank_in_pool(pool: Array, given: Given) -> Array:
+    return _average_rank(pool, pool, given) - 0.5
 
 
-def _bands(below: Array, others: int) -> Array:
-    return jnp.mean(below * (others - below), axis=1)
+def _average_pit(points: Array, _: Array, given: Given) -> Array:
+    return _over_variables(given.density._marginal_cdfs(points), given)
 
 
-def _band_depth(points: Array, reference: Array, _: Any) -> Array:
-    return _bands(midranks(points, reference), len(reference))
+def _band_depth(points: Array, reference: Array, given: Given) -> Array:
+    below = midranks(points, reference)
+    return _over_variables(below * (len(reference) - below), given)
 
 
-def _band_depth_in_pool(pool: Array) -> Array:
-    return _bands(midranks(pool, pool) - 0.5, len(pool) - 1)
+def _band_depth_in_pool(pool: Array, given: Given) -> Array:
+    below = midranks(pool, pool) - 0.5
+    return _over_variables(below * (len(pool) - 1 - below), given)
 
 
 def _copula(points: Array, reference: Array, _: Any) -> Array:
     return dominated_counts(points, reference)
 
 
-def _mean(points: Array, *_: Any) -> Array:
-    return jnp.mean(points, axis=1)
+def _mean(points: Array, _: Array, given: Given) -> Array:
+    return _over_variables(points, given)
 
 
-def _variance(points: Array, *_: Any) -> Array:
-    return jnp.var(points, axis=1, ddof=1)
+def _variance(points: Array, _: Array, given: Given) -> Array:
+    if given.variable_weights is None:
+        return jnp.var(points, axis=1, ddof=1)
+    own = jnp.sum(jnp.square(given.variable_weights / given.variable_weights.sum()))
+    squares = jnp.square(points - _over_variables(points, given)[:, None])
+    return _over_variables(squares, given) / jnp.where(own < 1, 1 - own, 1)
 
 
 _OF_DENSITY: dict[str, Any] = {"needs_reference": False, "needs_density": True}
 _OF_RANKS: dict[str, Any] = {"shift_invariant": True, "counts_points": True}
+_WEIGHTED: dict[str, Any] = {"weighs_variables": True}
+_OF_MOMENTS: dict[str, Any] = {"tolerance": 1e-11, "visits_pairs": False}
+_OF_STEPS = {"min_variables": 2, **_OF_MOMENTS, **_WEIGHTED}
 _NAMED = {
     reduction.name: reduction
     for reduction in (
@@ -90,32 +119,30 @@ _NAMED = {
             surprise=1,
             shift_invariant=True,
             needs_covariance=True,
-            tolerance=1e-11,
+            ignores_constants=True,
+            **_OF_MOMENTS,
         ),
+        Reduction("variogram", _variogram, _variogram_in_pool, **_OF_STEPS),
+        Reduction("average_rank", _average_rank, _average_rank_in_pool, **_OF_RANKS, **_WEIGHTED),
         Reduction(
-            "variogram",
-            _variogram,
-            _variogram_in_pool,
-            min_variables=2,
-            tolerance=1e-11,
+            "band_depth", _band_depth, _band_depth_in_pool, surprise=-1, **_OF_RANKS, **_WEIGHTED
         ),
-        Reduction("average_rank", _average_rank, _average_rank_in_pool, **_OF_RANKS),
-        Reduction("band_depth", _band_depth, _band_depth_in_pool, surprise=-1, **_OF_RANKS),
-        Reduction("copula", _copula, **_OF_RANKS),
-        Reduction("mean", _mean, needs_reference=False),
-        Reduction("variance", _variance, needs_reference=False, min_variables=2),
+        Reduction("copula", _copula, ignores_constants=True, **_OF_RANKS),
+        Reduction("mean", _mean, needs_reference=False, **_WEIGHTED),
+        Reduction("variance", _variance, needs_reference=False, min_variables=2, **_WEIGHTED),
+        Reduction("roughness", _Roughness(), shift_invariant=True, **_OF_STEPS),
     )
 }
 NAMES = tuple(_NAMED)
-_AVERAGE_PIT = Reduction("average_rank", _average_pit, **_OF_DENSITY)
+_AVERAGE_PIT = Reduction("average_rank", _average_pit, **_OF_DENSITY, **_WEIGHTED)
 
 
-def resolve(reduction: Any, density: Any = None) -> Reduction:
+def resolve(reduction: Any, density: Any = None, event: Event | None = None) -> Reduction:
     """The reduction for a name or a function, in the form that suits a forecast's `density`."""
     if isinstance(reduction, Reduction):
         return reduction
     if callable(reduction):
-        return from_function(reduction, closed_form=isinstance(density, Distribution))
+        return from_function(reduction, isinstance(density, Distribution), event)
     if reduction not in NAMES:
         close = difflib.get_close_matches(str(reduction), NAMES, n=1)
         raise ValueError(
@@ -124,4 +151,6 @@ def resolve(reduction: Any, density: Any = None) -> Reduction:
         )
     if reduction == "average_rank" and isinstance(density, Normal):
         return _AVERAGE_PIT
+    if reduction == "roughness":
+        return replace(_NAMED[reduction], evaluate=_Roughness(event))
     return _NAMED[reduction]

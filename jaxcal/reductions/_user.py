@@ -1,6 +1,7 @@
 """A user's function as a reduction."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcal._arrays import traced_call, uncached
+from jaxcal._support import Event
 from jaxcal.kernels import map_batches
 from jaxcal.reductions._base import Reduction
 
@@ -20,8 +22,18 @@ class _Function:
 
     function: Callable[..., Any]
     form: str  # "alone", "ensemble", "pool" or "density": what stands for the forecast
+    event: Event | None  # whose shape the points are given, if any
+
+    def _shaped(self, x: Any) -> Any:
+        if self.event is None or not isinstance(x, jax.Array):
+            return x
+        if self.event.cells is not None:
+            whole = jnp.zeros((*x.shape[:-1], math.prod(self.event.shape)), x.dtype)
+            x = whole.at[..., self.event.places].set(x)
+        return x.reshape(*x.shape[:-1], *self.event.shape)
 
     def _at(self, *args: Any) -> Array:
+        args = tuple(map(self._shaped, args))
         value = traced_call(self.function, "The reduction", *args)
         if value.size != 1:
             raise ValueError(
@@ -30,11 +42,11 @@ class _Function:
             )
         return value.reshape(()).astype(args[0].dtype)
 
-    def __call__(self, points: Array, reference: Any = None, density: Any = None) -> Array:
+    def __call__(self, points: Array, reference: Any, given: Any = None) -> Array:
         if self.form == "alone":
             return jax.vmap(self._at)(points)
         if self.form == "density":
-            return map_batches(lambda x: self._at(x, density), points, points.shape[1])
+            return map_batches(lambda x: self._at(x, given.density), points, points.shape[1])
         if self.form == "ensemble":
             at = jax.checkpoint(lambda x: self._at(x, reference))
             return map_batches(at, points, reference.size)
@@ -56,7 +68,9 @@ def _required_arguments(function: Callable[..., Any]) -> int:
     return sum(p.default is p.empty for p in positional)
 
 
-def from_function(function: Callable[..., Any], closed_form: bool) -> Reduction:
+def from_function(
+    function: Callable[..., Any], closed_form: bool, event: Event | None
+) -> Reduction:
     """g(x), or g(x, forecast), whose second argument is the distribution or the other members."""
     name = getattr(function, "__name__", "custom").replace("<lambda>", "custom")
     arguments = _required_arguments(function)
@@ -67,8 +81,10 @@ def from_function(function: Callable[..., Any], closed_form: bool) -> Reduction:
         )
     function = uncached(function)
     if arguments < 2:
-        return Reduction(name, _Function(function, "alone"), needs_reference=False)
+        return Reduction(name, _Function(function, "alone", event), needs_reference=False)
     if closed_form:
-        evaluate = _Function(function, "density")
+        evaluate = _Function(function, "density", event)
         return Reduction(name, evaluate, needs_reference=False, needs_density=True)
-    return Reduction(name, _Function(function, "ensemble"), _Function(function, "pool"))
+    return Reduction(
+        name, _Function(function, "ensemble", event), _Function(function, "pool", event)
+    )

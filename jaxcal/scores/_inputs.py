@@ -18,6 +18,7 @@ from jaxcal._arrays import (
     numeric_like,
 )
 from jaxcal._labels import in_order_of
+from jaxcal.distributions import Weighted
 
 # A weight this many times the next has all the share that float32 can tell.
 _LARGEST_LEAD = 2.0**40
@@ -49,6 +50,8 @@ def checked_ensemble(
 ) -> Ensemble:
     if nan_policy not in ("propagate", "omit"):
         raise ValueError(f'nan_policy is {nan_policy!r}. Choose "propagate" or "omit".')
+    if isinstance(members, Weighted) and weights is None:
+        members, weights = members
     if weights is not None:
         weights = _in_members_order(weights, obs, members)
     members, obs = numeric_like(obs, members, "members"), numeric(obs, "obs")

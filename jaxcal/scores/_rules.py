@@ -16,7 +16,7 @@ from jaxcal._arrays import (
     numeric,
 )
 from jaxcal._support import warn_caller
-from jaxcal.distributions import Foreign, check_fit, check_labels, unpack
+from jaxcal.distributions import Foreign, Weighted, check_fit, check_labels, unpack
 from jaxcal.scores import _terms
 from jaxcal.scores._inputs import Ensemble, checked_ensemble, over_periods
 
@@ -121,6 +121,8 @@ def dawid_sebastiani_score(
     m and S are the members' mean and covariance, with divisor J − 1. Where S is singular, as for
     a total and its parts, the score is NaN. `nan_policy` is as in `energy_score`.
     """
+    if isinstance(members, Weighted):
+        raise ValueError("The Dawid-Sebastiani score takes no weights. Use the energy score.")
     ensemble = checked_ensemble(obs, members, nan_policy)
     count, variables = ensemble.members.shape[-2:]
     if count <= variables:

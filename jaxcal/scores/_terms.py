@@ -32,7 +32,11 @@ def distance_score(
 
 
 def variogram_errors(
-    points: Array, reference: Array, power: float, weights: Array | None = None
+    points: Array,
+    reference: Array,
+    power: float,
+    weights: Array | None = None,
+    variable_weights: Array | None = None,
 ) -> Array:
     """Σ_ij (|x_i − x_j|^p − E |X_i − X_j|^p)² for each x of `points`, with X from `reference`."""
 
@@ -43,7 +47,10 @@ def variogram_errors(
     @jax.checkpoint
     def errors(targets: Array, others: Array, variable: Array) -> Array:
         mean = jnp.average(variogram(others, variable), 1, weights, keepdims=True)
-        return jnp.sum(jnp.square(variogram(targets, variable) - mean), axis=0)
+        squares = jnp.square(variogram(targets, variable) - mean)
+        if variable_weights is not None:
+            squares *= variable_weights[variable] * variable_weights[:, None]
+        return jnp.sum(squares, axis=0)
 
     targets, others = points.T, reference.T
     variables = jnp.arange(len(targets))

@@ -1,115 +1,100 @@
 """The PIT and the score difference of one period."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal.distributions import period_key
-from jaxcal.reductions import LINEAR_REFERENCE, Comparison, Reduction, energy, reference_and_draws
+from jaxcal.reductions import Comparison, Given, pool_shares
+from jaxcal.series._method import Method
+from jaxcal.series._record import Background, CalibrationSeries, method_code
 
 # Values of g this many roundings apart are tied, so that the order of summation decides nothing.
 _ROUNDINGS = 4
 
 
-class CalibrationSeries(NamedTuple):
-    """What the tests examine, one value for each period.
+class Weights(NamedTuple):
+    members: Any = None  # (..., J)
+    variables: Any = None  # (..., d), or (d,) for all periods
 
-    `pit` is the share of the forecast at which the reduction is below its value at the
-    observation. Under the pooled and linear estimators it is known only to lie between `pit_lower`
-    and `pit_upper`, and is their midpoint. `difference` is `realized` less `expected`.
-    """
 
-    pit: Any
-    pit_lower: Any
-    pit_upper: Any
+class Period(NamedTuple):
+    """All that is kept of a period."""
+
+    lower: Any
+    upper: Any
+    tied: Any  # the number of members tied with the observation
     realized: Any
     expected: Any
-    difference: Any
+    null_sd: Any
+    null_skew: Any
+
+    def series(self, method: Method, members: Any, variables: int) -> CalibrationSeries:
+        pit, scores = (self.lower + self.upper) / 2, (self.realized, self.expected)
+        series = CalibrationSeries(pit, self.lower, self.upper, *scores, scores[0] - scores[1])
+        zero = (pit != pit).astype(pit.dtype) * 0
+        sizes = (zero + x for x in (members, variables, method_code(method)))
+        return series._with(Background(self.null_sd, self.null_skew, *sizes))
 
 
-@dataclass(frozen=True)
-class Method:
-    """Checked options: everything about a computation that is fixed when it is compiled."""
-
-    reduction: Reduction
-    estimator: str  # "exact" when the PIT comes from a known law
-    draws: int  # to simulate in each period; 0 if there are members already, or none are needed
-    standardize: bool
-    ragged: bool = False  # members that are NaN are left out; for the pooled energy reduction
-
-    @property
-    def is_papers(self) -> bool:
-        """Whether the PIT is a point, and biased in a small ensemble."""
-        return self.estimator in ("split", "single")
-
-    def _is_linear(self, counts: Any) -> Any:
-        """Pooling is as cheap for a small ensemble, and for reductions that visit no pairs."""
-        pairwise = self.reduction.needs_reference and not self.reduction.needs_covariance
-        return (self.estimator == "linear" and pairwise) & (counts > 2 * LINEAR_REFERENCE)
-
-    def estimator_for(self, count: int) -> str:
-        pooled = self.estimator == "linear" and not self._is_linear(count)
-        return "pooled" if pooled else self.estimator
-
-    def compared_members(self, counts: Any) -> Any:
-        """How many of `counts` members the observation is ranked among."""
-        halved = self.estimator == "split" and self.reduction.needs_reference
-        return counts - halved * (counts // 2) - LINEAR_REFERENCE * self._is_linear(counts)
-
-    def reference_members(self, count: int) -> int:
-        """How many members each point meets, at most."""
-        return LINEAR_REFERENCE if self._is_linear(count) else count
-
-    def draws_among(self, members: Any) -> Any:
-        """The members (..., J, d) that the observation is ranked among."""
-        estimator = self.estimator_for(members.shape[-2])
-        return (
-            reference_and_draws(members, estimator)[1]
-            if self.reduction.needs_reference
-            else members
-        )
-
-    def places(self, counts: Any) -> Any:
-        """The denominator of the PIT."""
-        return self.compared_members(counts) + (not self.is_papers)
-
-
-def _standardized(obs: Array, members: Array) -> tuple[Array, Array]:
+def _standardized(obs: Array, members: Array, shares: Array | None) -> tuple[Array, Array]:
     """Centre and scale by the pool of all points, which treats the observation like a member."""
-    pool = jnp.concatenate([members, obs[None]]) - members[:1]
-    pool -= jnp.mean(pool, axis=0, keepdims=True)
+    pool, weights = jnp.concatenate([members, obs[None]]) - members[:1], pool_shares(shares)
+    pool -= jnp.average(pool, 0, weights, keepdims=True)
     extent = lax.stop_gradient(jnp.max(jnp.abs(pool), axis=0, keepdims=True))
     pool /= jnp.where(extent == 0, 1, extent)
-    variance = jnp.mean(jnp.square(pool), axis=0, keepdims=True)
-    pool /= jnp.sqrt(jnp.where(extent == 0, 1, variance))
+    variance = jnp.average(jnp.square(pool), 0, weights, keepdims=True)
+    pool /= jnp.sqrt(jnp.where(variance == 0, 1, variance))
     return pool[-1], pool[:-1]
 
 
 def _bounds(comparison: Comparison, method: Method) -> tuple[Array, Array, Array]:
     """The PIT's lower and upper bound, and the number of members tied with the observation."""
-    observed, simulated = lax.stop_gradient(comparison[:2])
+    observed, simulated, shares = lax.stop_gradient((*comparison[:2], comparison.shares))
     tolerance = max(_ROUNDINGS * float(jnp.finfo(observed.dtype).eps), method.reduction.tolerance)
     slack = jnp.where(jnp.isinf(observed), 0, tolerance * jnp.abs(observed))
-    below = jnp.sum((simulated < observed - slack).astype(observed.dtype))
-    at_most = jnp.sum((simulated <= observed + slack).astype(observed.dtype))
+    sides = simulated < observed - slack, simulated <= observed + slack
+    # Members are counted in units of the observation's weight.
+    units = 1 if shares is None else shares / jnp.sum(shares**2)
+    below, at_most = (jnp.sum(side.astype(observed.dtype) * units) for side in sides)
     missing = jnp.isnan(observed) | jnp.isnan(comparison.expected)
     below, at_most = jnp.where(missing, jnp.nan, below), jnp.where(missing, jnp.nan, at_most)
 
     pooled = not method.is_papers
-    places = len(simulated) + pooled
+    places = (len(simulated) if shares is None else jnp.sum(units)) + pooled
     # XLA divides by a constant through its reciprocal, which can miss 1 by a rounding.
     ends = (below, at_most + 1) if pooled else (at_most, at_most)
-    lower, upper = (jnp.where(count == places, 1, count / places) for count in ends)
+    lower, upper = (jnp.where(count >= places, 1, count / places) for count in ends)
     return lower, upper, at_most - below
 
 
-def _among_those_present(obs: Array, members: Array) -> Comparison:
-    present = ~jnp.isnan(members).any(axis=1)
-    filled = jnp.where(present[:, None], members, obs[None])
-    comparison = energy(obs, filled, "pooled", present.astype(obs.dtype))
-    return comparison._replace(simulated=jnp.where(present, comparison.simulated, jnp.nan))
+def _null_moments(comparison: Comparison) -> tuple[Array, Array]:
+    """The standard deviation and skewness of `difference`, had any point been the observation."""
+    observed, simulated, shares = lax.stop_gradient((*comparison[:2], comparison.shares))
+    gaps = simulated - observed
+    extent = jnp.max(jnp.abs(gaps))
+    gaps /= jnp.where(extent > 0, extent, 1)
+    count = len(gaps) if shares is None else 1 / jnp.sum(shares**2)
+    mean = jnp.average(gaps, weights=shares) * count / (count + 1)
+    second, third = (
+        (jnp.average((gaps - mean) ** k, weights=shares) * count + (-mean) ** k) / (count + 1)
+        for k in (2, 3)
+    )
+    sd = jnp.sqrt(second)
+    skew = third / jnp.where(second > 0, second, 1) / jnp.where(second > 0, sd, 1)
+    return sd * extent * (count + 1) / (count - comparison.counts_obs), skew
+
+
+def _shares(members: Array, weights: Array | None, ragged: bool) -> tuple[Array, Array | None]:
+    """The members, with a stand-in for each that has no weight, and their probabilities."""
+    if ragged:
+        present = ~jnp.isnan(members).any(axis=1)
+        weights = present.astype(members.dtype) * (1 if weights is None else weights)
+    if weights is None:
+        return members, None
+    members = jnp.where((weights == 0)[:, None], members[weights.argmax()][None], members)
+    return members, jnp.where(weights < 0, jnp.nan, weights / weights.sum())
 
 
 def members_of(obs: Array, density: Any, key: Array, index: Array, draws: int) -> Array:
@@ -124,24 +109,30 @@ def members_of(obs: Array, density: Any, key: Array, index: Array, draws: int) -
 
 
 def period_series(
-    method: Method, obs: Array, members: Array | None, density: Any, key: Any, index: Array
-) -> tuple[CalibrationSeries, Array]:
-    """One period's values, and the number of members tied with its observation."""
+    method: Method,
+    obs: Array,
+    members: Array | None,
+    density: Any,
+    key: Any,
+    index: Array,
+    weights: Weights,
+) -> Period:
     if method.estimator == "exact":
-        lower, realized, expected = density._log_score_law(obs)
-        upper = lower
-        tied = jnp.zeros_like(lower)
-    else:
-        if members is None:
-            members = members_of(obs, density, key, index, method.draws)
-        if method.standardize:
-            obs, members = _standardized(obs, members)
-        if method.ragged:
-            comparison = _among_those_present(obs, members)
-        else:
-            estimator = method.estimator_for(len(members))
-            comparison = method.reduction.compare(obs, members, density, estimator)
-        lower, upper, tied = _bounds(comparison, method)
-        realized, expected = comparison.realized, comparison.expected
-    pit = (lower + upper) / 2
-    return CalibrationSeries(pit, lower, upper, realized, expected, realized - expected), tied
+        pit, realized, expected = density._log_score_law(obs)
+        zero = jnp.zeros_like(pit)
+        sd, skew = (lax.stop_gradient(zero + x) for x in density._score_moments())
+        return Period(pit, pit, zero, realized, expected, sd, skew)
+    if members is None:
+        members = members_of(obs, density, key, index, method.draws)
+    if weights.variables is not None:
+        # A variable without weight may be missing.
+        used = weights.variables > 0
+        obs, members = jnp.where(used, obs, 0), jnp.where(used[None], members, 0)
+        obs = jnp.where(used.any(), obs, jnp.nan)
+    members, shares = _shares(members, weights.members, method.ragged)
+    if method.standardize:
+        obs, members = _standardized(obs, members, shares)
+    given = Given(density, shares, weights.variables)
+    comparison = method.reduction.compare(obs, members, given, method.estimator_for(len(members)))
+    scores = comparison.realized, comparison.expected
+    return Period(*_bounds(comparison, method), *scores, *_null_moments(comparison))

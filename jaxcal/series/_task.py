@@ -1,18 +1,22 @@
 """Checking the options against the forecast, before anything is computed."""
 
+import math
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxcal._arrays import as_floats
+from jaxcal._arrays import as_floats, is_traced, numeric
+from jaxcal._support import Event
 from jaxcal.distributions import Density, Distribution, Elliptical, Foreign
-from jaxcal.reductions import Comparison, Reduction, resolve
-from jaxcal.series._period import Method
+from jaxcal.reductions import Comparison, Given, Reduction, resolve
+from jaxcal.series._method import ESTIMATORS, Method
+from jaxcal.series._period import Weights
 
-ESTIMATORS = ("pooled", "linear", "split", "single")
+_EQUAL = Weights()
 
 
 class Task(NamedTuple):
@@ -22,12 +26,13 @@ class Task(NamedTuple):
     obs: Any
     members: Any
     density: Distribution | None
+    weights: Weights = _EQUAL
 
 
 class _GivenScores(Reduction):
     """For points that are already scores, which may be infinite."""
 
-    def compare(self, obs: Array, members: Array, density: Any, estimator: str) -> Comparison:
+    def compare(self, obs: Array, members: Array, given: Given, estimator: str) -> Comparison:
         return Comparison(obs[0], members[:, 0], obs[0], jnp.mean(members))
 
 
@@ -51,7 +56,7 @@ def fewest_members(method: Method, variables: int) -> int:
     """The smallest ensemble on which the method means something."""
     if not method.reduction.needs_covariance:
         return 2
-    return (variables + 1) * (2 if method.estimator == "split" else 1)
+    return (variables + 1) * (2 if method.estimator == "split" or method.weighted else 1)
 
 
 def _check_members(method: Method, members: int, variables: int) -> None:
@@ -89,6 +94,41 @@ def _check_reduction(reduction: Reduction, density: Any, variables: int, standar
         )
 
 
+def checked_variable_weights(weights: Any, shape: tuple[int, ...]) -> Any:
+    """Flat weights, from ones that have the event's `shape`, or ones on its axes of length 1."""
+    if weights is None:
+        return None
+    weights = numeric(weights, "variable_weights")
+    sizes = zip(weights.shape, shape, strict=False)
+    if weights.ndim == len(shape) and all(size in (1, full) for size, full in sizes):
+        weights = (jnp if is_traced(weights) else np).broadcast_to(weights, shape)
+    elif weights.shape != (math.prod(shape),):
+        raise ValueError(
+            f"variable_weights has shape {weights.shape}, but one period has shape {shape}. Give "
+            "it that shape, with 1 for an axis along which it does not vary."
+        )
+    if not is_traced(weights):
+        weights = np.asarray(weights, np.float64)
+        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+            raise ValueError("variable_weights must be finite, not negative, and not all zero.")
+    return weights.reshape(-1)
+
+
+def _check_weights(reduction: Reduction, estimator: str, weights: Weights, partial: bool) -> None:
+    if weights.members is not None and estimator in ("split", "single"):
+        raise ValueError(f'estimator="{estimator}" takes no weighted members. Use "pooled".')
+    if weights.variables is not None and not reduction.weighs_variables:
+        raise ValueError(
+            f"The {reduction.name} reduction has no use for variable_weights. Leave them out, or "
+            'use reduction="energy".'
+        )
+    if partial and not (reduction.weighs_variables or reduction.ignores_constants):
+        raise ValueError(
+            f"The {reduction.name} reduction needs every variable in every period. Use "
+            'nan_policy="omit", or reduction="energy".'
+        )
+
+
 def make_task(
     obs: Any,
     members: Any,
@@ -99,16 +139,33 @@ def make_task(
     draws: int,
     standardize: bool,
     exact: bool,
+    *,
+    weights: Weights = _EQUAL,
+    observed: Any = None,
+    event: Event | None = None,
 ) -> Task:
-    """Decide how to compute the series for `obs` (..., d), and `members` or `density` or both."""
+    """Decide how to compute the series for `obs` (..., d), and `members` or `density` or both.
+
+    `observed` (..., d) marks the variables to use in each period, if those are not all.
+    """
     if estimator not in ESTIMATORS:
         raise ValueError(f"estimator is {estimator!r}. Choose from {', '.join(ESTIMATORS)}.")
     if isinstance(density, Foreign) and reduction == "dovern_manner":
         density = density.as_elliptical() or density
     # The average rank is the same for standardised values, but marginal CDFs are not.
     ranks_only = standardize and reduction == "average_rank"
-    chosen = resolve(reduction, None if ranks_only else density)
+    chosen = resolve(reduction, None if ranks_only else density, event)
     _check_reduction(chosen, density, obs.shape[-1], standardize)
+    _check_weights(chosen, estimator, weights, observed is not None)
+    flags = {
+        "weighted": weights.members is not None,
+        "weighs_variables": weights.variables is not None,
+    }
+    if observed is not None:
+        scales = np.ones(1, np.float32) if weights.variables is None else weights.variables
+        weights = weights._replace(
+            variables=observed * scales.reshape(*[1] * (observed.ndim - 1), -1)
+        )
     if exact and reduction == "log" and members is None and isinstance(density, Elliptical):
         return Task(Method(chosen, "exact", 0, False), obs, None, density)
 
@@ -121,9 +178,13 @@ def make_task(
             obs, members = _log_scores(density, obs, members)
             chosen = _GIVEN_LOG_SCORES
         density = None
-    method = Method(chosen, estimator, int(draws) if members is None else 0, bool(standardize))
+    method = Method(
+        chosen, estimator, int(draws) if members is None else 0, bool(standardize), **flags
+    )
     _check_members(method, method.draws or members.shape[-2], obs.shape[-1])
-    return Task(method, obs, members, density if method.draws or chosen.needs_density else None)
+    return Task(
+        method, obs, members, density if method.draws or chosen.needs_density else None, weights
+    )
 
 
 def _log_scores(density: Foreign, obs: Any, members: Any) -> tuple[Array, Array]:

@@ -4,10 +4,13 @@ Time is the last axis. Leading axes index separate series, which are tested at o
 """
 
 from jaxcal.stats._arrays import MIN_PERIODS, Array, check_level, mean_product, ratio, unit_of
+from jaxcal.stats._coverage import share_below
+from jaxcal.stats._entropy import moments_test, persistence
 from jaxcal.stats._fluctuation import FluctuationResult, fluctuation_test
 from jaxcal.stats._hac import KERNELS, Hac, hac_covariance
 from jaxcal.stats._knueppel import KnueppelResult, gbt_test, knueppel_test
 from jaxcal.stats._mean import MeanResult, RegressionResult, hac_t_test, regression_test
+from jaxcal.stats._sequential import SequentialResult, sequential_test
 from jaxcal.stats._uniformity import BerkowitzResult, NeymanResult, berkowitz_test, neyman_test
 
 __all__ = [
@@ -17,6 +20,7 @@ __all__ = [
     "MeanResult",
     "NeymanResult",
     "RegressionResult",
+    "SequentialResult",
     "berkowitz_test",
     "fluctuation_test",
     "hac_covariance",
@@ -24,4 +28,5 @@ __all__ = [
     "knueppel_test",
     "neyman_test",
     "regression_test",
+    "sequential_test",
 ]

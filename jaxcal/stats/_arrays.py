@@ -16,7 +16,7 @@ _ROUNDING = 8 * np.finfo(np.float64).eps
 _CHUNK_VALUES = 2**16
 
 
-def as_series(values: ArrayLike, name: str) -> Array:
+def as_series(values: ArrayLike, name: str, fewest: int = MIN_PERIODS) -> Array:
     """`values` as finite float64 with time on the last axis."""
     try:
         masked: np.ma.MaskedArray = np.ma.asarray(values)
@@ -25,9 +25,9 @@ def as_series(values: ArrayLike, name: str) -> Array:
         series = np.asarray(masked.data, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
-    if series.ndim == 0 or series.shape[-1] < MIN_PERIODS:
+    if series.ndim == 0 or series.shape[-1] < fewest:
         raise ValueError(
-            f"{name} has shape {series.shape}, but at least {MIN_PERIODS} periods are needed. "
+            f"{name} has shape {series.shape}, but at least {fewest} periods are needed. "
             "Time belongs on the last axis."
         )
     if series.size == 0:
@@ -40,9 +40,9 @@ def as_series(values: ArrayLike, name: str) -> Array:
     return series
 
 
-def as_pit(values: ArrayLike, name: str) -> Array:
+def as_pit(values: ArrayLike, name: str, fewest: int = MIN_PERIODS) -> Array:
     """As `as_series`, for values that must lie in [0, 1]."""
-    pit = as_series(values, name)
+    pit = as_series(values, name, fewest)
     refuse((pit < 0) | (pit > 1), name, "lies outside [0, 1]. Pass PITs, not ranks or scores.")
     return pit
 

@@ -40,7 +40,9 @@ def test_a_block_of_calibration_test(count, variables, gpu):
     obs, members = np.zeros((1, variables)), np.zeros((1, count, variables))
     task = make_task(obs, members, None, "energy", "pooled", None, 0, False, True)
     size = _stream._block_size(task, count, accelerated=True, shared=False)
-    block = functools.partial(_stream._block_series, task.method, density=None)
+    block = functools.partial(
+        _stream._block_series, task.method, density=None, weights=task.weights
+    )
     with kernels.assuming(kernels.Conditions(on_cpu=False, range_is_checked=True)):
         found = census(block, (size, variables), (size, count, variables), gpu=gpu)
     assert found.launches <= 40

@@ -1,5 +1,6 @@
 """One group's rows as arrays. Nothing of the arrays' size is allocated until they prove sound."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from jaxcal._columns import representatives, to_array
 from jaxcal._labels import _names as names
 from jaxcal._labels._execute._coverage import CHECK_COLUMNS, Coverage
+from jaxcal._labels._execute._extras import column_of, event_of
 from jaxcal._labels._layout import Aligned, Remarks, check_size
 from jaxcal._support import listing
 
@@ -28,7 +30,9 @@ class Assembler(Coverage):
         remarks.notes += general
         period, periods = self._codes((reading.clock.period,), rows)
         variable, variables = self._codes(reading.joint, rows)
-        obs = self._observations(rows, period * variables + variable, periods, variables)
+        task = period * variables + variable
+        first = rows[representatives(task, periods * variables)].reshape(periods, variables)
+        obs = self._observations(rows, task, first.ravel(), variables)
         if reading.forecasts.members:
             members = self._from_members(rows, period, variable, periods, variables)
         else:
@@ -42,7 +46,17 @@ class Assembler(Coverage):
         times = to_array(time.labels[time.codes[rows[representatives(period, periods)]]])
         labels = self._variable_names(rows[representatives(variable, variables)])
         gap = self._gap(members, rows, period, variable)
-        return remarks.on(Aligned(obs, members, times, labels, summary=self.summary, _gap=gap))
+        aligned = Aligned(
+            obs,
+            members,
+            times,
+            labels,
+            summary=self.summary,
+            _gap=gap,
+            _event=event_of(reading, forecasts, first[0]),
+            _columns=functools.partial(column_of, reading, self.outcomes, first),
+        )
+        return remarks.on(aligned)
 
     def _gap(
         self, members: np.ndarray, rows: np.ndarray, period: np.ndarray, variable: np.ndarray
@@ -83,10 +97,9 @@ class Assembler(Coverage):
         return np.sort(kept)
 
     def _observations(
-        self, rows: np.ndarray, task: np.ndarray, periods: int, variables: int
+        self, rows: np.ndarray, task: np.ndarray, first: np.ndarray, variables: int
     ) -> np.ndarray:
         outcomes, keys = self.outcomes, (self.reading.clock.period, *self.reading.joint)
-        first = rows[representatives(task, periods * variables)]
         index = outcomes.index[first]
         mixed = np.flatnonzero(outcomes.index[rows] != index[task])
         if mixed.size:
@@ -94,14 +107,15 @@ class Assembler(Coverage):
                 f"The members of {self._describe(rows[mixed[0]], keys)} are for different outcomes "
                 f"(matched on {self.reading.matched_on}). {CHECK_COLUMNS}"
             )
-        if np.unique(index[:variables]).size < variables:
+        known = index[:variables][index[:variables] >= 0]
+        if np.unique(known).size < known.size:
             raise ValueError(
                 f"Different labels of {self._titles(self.reading.joint)} have "
                 f"the same observation (matched on {self.reading.matched_on}). Name the "
                 "observations' column with Layout(match=...), give a lead with Layout(lead=...), "
                 "or test the labels apart with Layout(by=...)."
             )
-        contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]))
+        contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]) & (index >= 0))
         if contested.size and self.duplicates == "raise":
             at = contested[0]
             table = self.reading.observations
@@ -113,7 +127,7 @@ class Assembler(Coverage):
                 f"{outcomes.rivals[index[at]]:.10g}. If another column tells them apart{advice}, "
                 f"use Layout(select=...) or Layout(match=...). {_CHOOSE_DUPLICATE}"
             )
-        return outcomes.values[index].reshape(periods, variables)
+        return np.where(index >= 0, outcomes.values[index], np.nan).reshape(-1, variables)
 
     def _from_members(
         self, rows: np.ndarray, period: np.ndarray, variable: np.ndarray, periods: int, count: int

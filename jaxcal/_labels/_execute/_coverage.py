@@ -17,12 +17,15 @@ CHECK_COLUMNS = (
     "Layout(by=...)."
 )
 
+_PARTIAL = ' To test each period on the outcomes that it has, use nan_policy="partial".'
+
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
     reading: Reading
     forecasts: Rows
     outcomes: Outcomes
+    partial: bool  # Whether one outcome is enough to keep a period.
 
     def _codes(self, keys: tuple[str, ...], rows: np.ndarray) -> tuple[np.ndarray, int]:
         return combine([self.forecasts.keys[name].codes[rows] for name in keys], rows.size)
@@ -63,6 +66,8 @@ class Coverage:
             np.bincount(period[x[used[variable[x]]]], minlength=periods) == used.sum()
             for x in (first, observed)
         )
+        if self.partial:
+            is_observed = is_forecast & (np.bincount(period[observed], minlength=periods) > 0)
         if not is_forecast.any():
             raise ValueError(
                 f"No period has forecasts for all {used.sum():,} variables "
@@ -71,7 +76,7 @@ class Coverage:
         if not is_observed.any():
             raise ValueError(
                 f"No period has both a forecast and an outcome for all {used.sum():,} variables "
-                f"(matched on {self.reading.matched_on}).{rarity}"
+                f"(matched on {self.reading.matched_on}).{rarity}{_PARTIAL}"
             )
         starts = rows[representatives(period, periods)]
         rarest = self._describe(examples[np.where(used, frequency, periods + 1).argmin()], joint)
@@ -87,6 +92,9 @@ class Coverage:
                     f"{left_out.sum():,} of {periods:,} periods left out: {reason} "
                     f"(first: {forecasts.keys[time].at(starts[left_out][0])})."
                 )
+        gappy = np.unique(period[observed][~is_observed[period[observed]]])
+        if not self.partial and 2 * is_forecast[gappy].sum() > periods:
+            remarks.warn(f"Most periods are left out, as they lack some outcomes.{_PARTIAL}")
         if rarity and 2 * is_forecast.sum() < periods:
             remarks.warn(f"Most periods are left out.{rarity}")
         return rows[is_observed[period] & used[variable]]

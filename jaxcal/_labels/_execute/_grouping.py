@@ -7,11 +7,12 @@ import numpy as np
 from jaxcal._columns import Key, combine
 from jaxcal._labels import _names as names
 from jaxcal._labels._execute._assemble import Assembler
+from jaxcal._labels._execute._extras import axis_of
 from jaxcal._labels._execute._outcomes import find_outcomes
 from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import MAX_GROUPS, Aligned, Layout, Remarks
-from jaxcal._support import listing
+from jaxcal._support import Axis, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Grouping:
     rows: dict[tuple[str, ...], np.ndarray]
     assemble: Assembler
     summary: str  # How the columns were understood.
+    axes: tuple[Axis, ...]  # All labels of each of `by`.
 
     def only_group(self) -> Aligned:
         if len(self.rows) > 1:
@@ -55,7 +57,7 @@ def _in_order_of(rounds: Key, times: Key) -> Key:
     return Key(np.argsort(order)[rounds.codes], rounds.labels[order])
 
 
-def execute(reading: Reading, layout: Layout, remarks: Remarks) -> Grouping:
+def execute(reading: Reading, layout: Layout, remarks: Remarks, partial: bool) -> Grouping:
     forecasts = _forecast_rows(reading, layout)
     outcomes = find_outcomes(reading, forecasts, layout, remarks)
     keys = [forecasts.keys[name] for name in reading.by]
@@ -74,6 +76,9 @@ def execute(reading: Reading, layout: Layout, remarks: Remarks) -> Grouping:
     return Grouping(
         by=by,
         rows={tuple(key.at(part[0]) for key in keys): part for part in rows},
-        assemble=Assembler(reading, forecasts, outcomes, summary, remarks, layout.duplicates),
+        assemble=Assembler(
+            reading, forecasts, outcomes, partial, summary, remarks, layout.duplicates
+        ),
         summary=summary,
+        axes=tuple(map(axis_of, by, keys)),
     )

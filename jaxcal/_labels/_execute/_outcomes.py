@@ -13,7 +13,7 @@ from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import partners
 from jaxcal._support import UNNAMED, listing
 
-_TIME, _VERSION = "(time)", "(version)"
+_TIME, _VERSION, _ROW = "(time)", "(version)", "(row)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Outcomes:
     values: np.ndarray
     rivals: np.ndarray  # Another value under the same labels, or NaN.
     absent: dict[str, np.ndarray]  # For each matched key, which labels the observations lack.
+    rows: np.ndarray  # Of each outcome, in the observations' table.
 
 
 def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Remarks) -> Outcomes:
@@ -45,7 +46,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     for name in () if reading.one_table else reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
-    return Outcomes(index, values[kept], rivals, absent)
+    return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept])
 
 
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
@@ -57,6 +58,8 @@ def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     keys[_TIME] = table.times(time, layout.dates)
     if revised := "as_of" in table and "as_of" not in (time, *reading.matched.values()):
         keys[_VERSION] = table.times("as_of", layout.dates)
+    count = len(next(iter(table.blocks.values())))
+    keys[_ROW] = Key(np.arange(count, dtype=np.int32), pd.RangeIndex(count))
     rows = stacked(keys, table.blocks, reading.outcomes_by)
     rows = rows.take(~np.isnan(rows.values[:, 0]))
     if not revised:

@@ -37,6 +37,7 @@ def run_finance(
             times=one.times,
             variable_names=one.variable_names[columns],
             progress=progress,
+            entropy="t",  # as in the paper
             **asdict(settings.testing),
         )
 

@@ -153,6 +153,7 @@ def _test(
         times=forecasts.times,
         variable_names=forecasts.variable_names,
         progress=progress,
+        entropy="t",  # as in the paper
         **options,
     )
 

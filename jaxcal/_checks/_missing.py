@@ -1,0 +1,97 @@
+"""Leaving out periods, members and variables that are missing."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxcal._checks._problem import Problem, period_name
+from jaxcal.stats import MIN_PERIODS
+
+_LISTED_PERIODS = 5
+
+
+def check_periods(count: int, reason: str = "") -> None:
+    if count < MIN_PERIODS:
+        raise ValueError(
+            f"There are too few periods{reason}: {count}. The tests need at least {MIN_PERIODS}, "
+            "and about 50 to be reliable. Give a longer series."
+        )
+
+
+def without_periods(problem: Problem, unwanted: np.ndarray, reason: str) -> Problem:
+    """Leave out the marked periods, with a note that says so."""
+    rows = problem.rows[unwanted]
+    if not len(rows):
+        return problem
+    check_periods(problem.periods - len(rows), f" left without those with {reason}")
+    names = [period_name(int(row), problem.all_times) for row in rows[:_LISTED_PERIODS]]
+    listed = ", ".join(names) + (", ..." if len(rows) > len(names) else "")
+    note = f"Left out {len(rows)} of {len(problem.all_obs)} periods with {reason} ({listed})."
+    return dataclasses.replace(
+        problem,
+        rows=problem.rows[~unwanted],
+        counts=None if problem.counts is None else problem.counts[~unwanted],
+        notes=(*problem.notes, note),
+    )
+
+
+def _omit(problem: Problem) -> Problem:
+    lacking = np.isnan(problem.all_obs[problem.rows]).any(axis=1)
+    problem = without_periods(problem, lacking, "a missing observation")
+    ensemble = problem.ensemble
+    if ensemble is None:
+        return problem
+    if ensemble.ndim == 2:
+        missing = np.isnan(ensemble).any(axis=1)
+        note = f"Left out {missing.sum()} of {len(missing)} members with a missing value."
+        notes = (*problem.notes, note) if missing.any() else problem.notes
+        return dataclasses.replace(problem, ensemble=ensemble[~missing], notes=notes)
+    counts = problem.scan(lambda known, _: known.all(axis=2).sum(axis=1))
+    full = ensemble.shape[1]
+    if (counts == full).all():
+        return problem
+    problem = dataclasses.replace(problem, counts=counts)
+    problem = without_periods(problem, counts < 2, "fewer than 2 members")
+    counts = counts[counts >= 2]
+    if (counts == full).all():
+        return problem
+    note = (
+        f"Left out {(full - counts).sum()} of {full * len(counts)} members with a missing value, "
+        f"in {(counts < full).sum()} of {len(counts)} periods; ensembles have {counts.min()} to "
+        f"{counts.max()} members."
+    )
+    return dataclasses.replace(problem, notes=(*problem.notes, note))
+
+
+def _on_observed_variables(problem: Problem) -> Problem:
+    obs = problem.all_obs
+    observed = ~np.isnan(obs)
+    if problem.ensemble is not None:
+        observed &= problem.scan(lambda known, _: known.any(axis=1))
+    if observed.all():
+        return problem
+    # A typical value, so that the checks for slips see nothing odd.
+    ordered = np.sort(np.where(observed, obs, np.nan), axis=0)
+    typical = np.nan_to_num(ordered[observed.sum(axis=0) // 2, np.arange(obs.shape[1])])
+    note = (
+        f"Each period is tested on the variables that it has: {observed.mean():.1%} of all, and "
+        f"{observed.sum(axis=1).min()} to {observed.sum(axis=1).max()} a period."
+    )
+    problem = dataclasses.replace(
+        problem.unshared(),
+        all_obs=np.where(observed, obs, typical),
+        observed=observed,
+        notes=(*problem.notes, note),
+    )
+    weights = problem.variable_weights
+    used = observed if weights is None else observed & (weights > 0)
+    return without_periods(problem, ~used.any(axis=1), "no observation")
+
+
+def without_missing(problem: Problem, nan_policy: str) -> Problem:
+    if nan_policy == "partial":
+        problem = _on_observed_variables(problem)
+    problem = problem if nan_policy == "raise" else _omit(problem)
+    if problem.weights is None:
+        return problem
+    return without_periods(problem, ~(problem.effective >= 2 - 1e-9), "under 2 effective members")

@@ -1,0 +1,61 @@
+"""Weights of variables that are given by name or by label."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcal._labels._layout import Aligned
+from jaxcal._support import Event, fold
+
+_COSINES = ("coslat", "cos_lat", "cos_latitude")
+
+
+def _named(name: str, aligned: Aligned) -> np.ndarray:
+    def find(column: str) -> np.ndarray | None:
+        return aligned._columns(column, "variable") if aligned._columns else None
+
+    values = find(name)
+    if values is None and fold(name) in _COSINES and (values := find("lat")) is not None:
+        if values.dtype.kind not in "iuf" or np.abs(values).max() > 90:
+            raise ValueError("The latitudes must be degrees from -90 to 90, to take their cosine.")
+        return np.maximum(np.cos(np.radians(values.astype(float))), 0)
+    if values is None:
+        raise ValueError(
+            f"variable_weights is {name!r}, but the input has no such coordinate or column. Name "
+            'one, use "coslat" if there is one called lat or latitude, or pass an array.'
+        )
+    return values
+
+
+def weights_by_label(weights: Any, aligned: Aligned, event: Event, names: Any) -> np.ndarray:
+    """One weight for each variable, from a column's name, a DataArray, a series or a dict."""
+    if isinstance(weights, str):
+        return _named(weights, aligned)
+    if hasattr(weights, "dims"):
+        indexes = {dim: weights[dim].to_numpy() for dim in weights.dims}
+        values = weights.to_numpy()
+    else:
+        pairs = dict(weights if isinstance(weights, Mapping) else weights.items())
+        title = getattr(getattr(weights, "index", None), "name", None)
+        indexes, values = {title: np.array([*pairs])}, np.array([*pairs.values()])
+    places = np.unravel_index(event.places, event.shape)
+    ours = {fold(axis.name): axis.labels[at] for axis, at in zip(event.axes, places, strict=True)}
+    found = []
+    for dim, labels in indexes.items():
+        options = [ours[fold(dim)]] if fold(dim) in ours else [*ours.values(), names]
+        position = {_plain(label): k for k, label in enumerate(labels)}
+        fitting = [x for x in options if x is not None and {*map(_plain, x)} <= position.keys()]
+        if not fitting or (len(event.shape) > 1 and len(fitting) > 1):
+            raise ValueError(
+                f"The labels of variable_weights{f' along {dim!r}' * bool(dim)} do not match those "
+                f"of one of the axes {', '.join(x.name for x in event.axes)}. Name and label "
+                "them alike, or pass a plain array."
+            )
+        found.append([position[_plain(label)] for label in fitting[0]])
+    return values[tuple(found)]
+
+
+def _plain(label: Any) -> Any:
+    """A key under which a label finds itself in another precision."""
+    return float(np.float32(label)) if isinstance(label, float | np.floating) else label

@@ -1,0 +1,81 @@
+"""The test of a zero mean for a series whose variance and skewness under the null are known."""
+
+import numpy as np
+from scipy import special
+
+from jaxcal.stats._arrays import Array, mean_product, over_series, ratio, unit_of
+from jaxcal.stats._hac import Hac
+from jaxcal.stats._mean import MeanResult
+
+# Each period's law is a gamma plus this share of normal variance, so that it has no hard bound.
+_NORMAL_SHARE = 0.1
+_MOST_CORRELATED = 0.97
+_NEWTON_STEPS = 60
+
+
+def persistence(x: Array) -> Array:
+    """The long-run variance over the variance, were the series an AR(1); at least 1."""
+    x = x - x.mean(axis=-1, keepdims=True)
+    first = ratio(np.sum(x[..., 1:] * x[..., :-1], axis=-1), np.sum(x * x, axis=-1) + 1e-20)
+    first = np.clip(first, 0, _MOST_CORRELATED)
+    return (1 + first) / (1 - first)
+
+
+def moments_test(difference: Array, sd: Array, skew: Array, hac: Hac) -> MeanResult:
+    """All three are (..., T). `hac` says how to widen the variance for serial dependence."""
+    return MeanResult(*over_series(lambda *x: _rows(*x, hac), difference, sd, skew))
+
+
+def _widening(standard: Array, hac: Hac) -> tuple[Array, Array]:
+    if hac == Hac():
+        return persistence(standard), np.ones(len(standard), int)
+    centred = standard - standard.mean(axis=-1, keepdims=True)
+    varies = mean_product(centred, centred) > 1e-20
+    factor, lags = np.ones(len(standard)), np.full(len(standard), hac.lags or 0)
+    if varies.any():
+        long_run = hac.estimate(centred[varies, None])
+        factor[varies] = long_run.covariance[:, 0, 0] / centred[varies].var(axis=-1, ddof=1)
+        lags[varies] = long_run.lags
+    return np.maximum(factor, 1), lags
+
+
+def _rows(difference: Array, sd: Array, skew: Array, hac: Hac) -> tuple[Array, ...]:
+    unit, periods = unit_of(sd), difference.shape[-1]
+    difference, sd = difference / unit, sd / unit
+    total_sd = np.sqrt(np.sum(sd**2, axis=-1))
+    # Where the scores all but tie, a difference is rounding.
+    standard = ratio(difference, np.maximum(sd, 1e-4 * total_sd[:, None] / np.sqrt(periods)))
+    factor, lags = _widening(standard, hac)
+    stderr = total_sd * np.sqrt(factor) / periods
+    statistic = difference.mean(axis=-1) / stderr
+    pvalue = _two_sided(statistic, sd / total_sd[:, None], skew)
+    return statistic, pvalue, difference.mean(axis=-1) * unit[:, 0], stderr * unit[:, 0], lags
+
+
+def _two_sided(value: Array, sd: Array, skew: Array) -> Array:
+    """For a sum of independent terms of variance 1 in all, by the saddlepoint approximation.
+
+    A single gamma law for the sum would be too short on one side where a few periods dominate.
+    """
+    # Mirrored, so that the value is positive.
+    value, skew = np.clip(np.abs(value), 1e-3, 1e6), skew * np.where(value < 0, -1, 1)[:, None]
+    variance, scale = (1 - _NORMAL_SHARE) * sd**2, skew * sd / (2 * (1 - _NORMAL_SHARE))
+    low = np.zeros_like(value)
+    high = np.minimum(value / _NORMAL_SHARE, (1 - 1e-12) / np.maximum(scale.max(axis=-1), 1e-30))
+    point = np.minimum(value, high / 2)
+    for _ in range(_NEWTON_STEPS):
+        room = 1 - scale * point[:, None]
+        excess = point * (_NORMAL_SHARE + np.sum(variance / room, axis=-1)) - value
+        curvature = _NORMAL_SHARE + np.sum(variance / room**2, axis=-1)
+        if np.all(np.abs(excess) < 1e-11 * value):
+            break
+        low, high = np.where(excess < 0, point, low), np.where(excess > 0, point, high)
+        step = point - excess / curvature
+        point = np.where((low <= step) & (step <= high), step, (low + high) / 2)
+    x = scale * point[:, None]
+    safe = np.where(np.abs(x) < 1e-4, 0.5, x)
+    shape = np.where(np.abs(x) < 1e-4, 1 / 2 + x / 3, -(np.log1p(-safe) + safe) / safe**2)
+    cumulant = point**2 * (_NORMAL_SHARE / 2 + np.sum(variance * shape, axis=-1))
+    root = np.sqrt(2 * (point * value - cumulant))
+    normal = root + np.log(point * np.sqrt(curvature) / root) / root
+    return 2 * special.ndtr(-np.abs(normal))
