@@ -61,7 +61,7 @@ class Case(NamedTuple):
     members: int
     periods: int
     horizon: int = 1
-    stretch: float = 1.0  # of the observations
+    stretch: float = 1.0  # of the observations or, if they are log-normal, of their logs
 
 
 def simulate(case: Case, runs: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -70,9 +70,8 @@ def simulate(case: Case, runs: int, rng: np.random.Generator) -> tuple[np.ndarra
     obs = draw(rng, (runs, case.periods + overlap, case.variables))
     obs = lfilter(np.full(case.horizon, case.horizon**-0.5), 1, obs, axis=1)[:, overlap:]
     members = draw(rng, (runs * case.periods, case.members, case.variables))
-    return (case.stretch * obs).reshape(-1, case.variables).astype(np.float32), members.astype(
-        np.float32
-    )
+    obs = obs**case.stretch if case.data == "log-normal" else case.stretch * obs
+    return obs.reshape(-1, case.variables).astype(np.float32), members.astype(np.float32)
 
 
 def forecast_for(reduction: str, members: np.ndarray):
@@ -100,7 +99,7 @@ def spot_check(obs, members, reduction: str, pvalues: np.ndarray) -> None:
 def rejection_rates(
     case: Case, runs: int, reductions: tuple[str, ...] = ("energy",), check: bool = True
 ) -> dict[str, np.ndarray]:
-    """The rates of the GBT test, the entropy test and the t-test for each reduction, all on the same data."""
+    """The rates of the GBT test, the entropy test and the t-test, for each reduction."""
     rng = np.random.default_rng(zlib.crc32(repr(case[: 5 + (case.stretch != 1)]).encode()))
     batch = max(PERIODS_IN_BATCH // case.periods, 1)
     pvalues: dict[str, list] = {name: [] for name in reductions}
@@ -178,7 +177,7 @@ PARTS = {
     "reductions": (reductions, ["J = 11", "J = 50"], True),
     "ties": (ties, [f"d = {d}, J = {J}" for d in (1, 2) for J in (11, 50)], False),
     "harder": (harder, [f"T = {T}, J = {J}" for T in (50, 200) for J in (2, 50)], False),
-    "entropy": (entropy, ["Calibrated", "Outcomes × 1.15"], False),
+    "entropy": (entropy, ["Calibrated", "Spread × 1.15"], False),
 }
 
 
@@ -192,9 +191,8 @@ def main() -> int:
     missed = []
     for part in arguments.parts or PARTS:
         rows, columns, regular = PARTS[part]
-        print(
-            f"\n{part}: {'t' if part == 'entropy' else 'GBT'} / entropy test, percent of {arguments.runs} runs\n"
-        )
+        first = "t" if part == "entropy" else "GBT"
+        print(f"\n{part}: {first} / entropy test, percent of {arguments.runs} runs\n")
         print("| |", " | ".join(columns), "|\n|" + "---|" * (len(columns) + 1))
         for label, cells in rows(arguments.runs):
             shown = " | ".join(
@@ -202,7 +200,9 @@ def main() -> int:
             )
             print(f"| {label} | {shown} |", flush=True)
             rates = np.array(cells)[:1] * [0, 1] if part == "entropy" else np.array(cells)[:, :2]
-            if (rates > MOST).any() or (regular and (rates < LEAST).any()):
+            if (rates > MOST).any() or (
+                (regular or "normal" in label) and rates[:, 1].min() < LEAST
+            ):
                 missed.append(f"{part}, {label}")
     print(f"\nOutside the target: {'; '.join(missed) or 'none'}")
     return bool(missed)

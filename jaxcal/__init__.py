@@ -1,7 +1,7 @@
 """Score-based calibration tests for multivariate probabilistic forecasts."""
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from jaxcal import distributions, scores, stats
 from jaxcal._diagnosis import Diagnosis, Finding, diagnose
@@ -16,6 +16,9 @@ from jaxcal._verdict import (
 )
 from jaxcal._version import __version__
 from jaxcal.series import CalibrationSeries, calibration_series
+
+if TYPE_CHECKING:
+    from jaxcal._report import write_report
 
 __all__ = [
     "CalibrationResult",
@@ -34,12 +37,15 @@ __all__ = [
     "scores",
     "series_test",
     "stats",
+    "write_report",
 ]
 
 _LOADED_ON_USE = ("datasets", "io", "plot", "power", "studies")
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
+    if name == "write_report":
+        return importlib.import_module(f"{__name__}._report").write_report
     if name in _LOADED_ON_USE:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

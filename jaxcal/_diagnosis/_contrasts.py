@@ -37,6 +37,7 @@ class Contrasts(NamedTuple):
     mean_skew: Contrast
     pair: Contrast  # (pairs, T): two variables move together
     mean_pair: Contrast  # over all pairs, and over the neighbours along each axis; none if d = 1
+    log_spread: Contrast  # (1, T): `mean_spread` in logs, which is steadier; (0, T) if d = 1
     joint_tail: Contrast  # (1, T): `tail` for all variables at once; (0, T) if d = 1
     error: Array  # (d, T): the observation less the members' mean
     error_sd: Array  # (d, T): the size that the members lead one to expect of it

@@ -70,6 +70,7 @@ def features(event: Event, block: Block, xp: Any) -> list[Any]:
     return [
         *(half for x in averaged for half in pool.contrast(x)),
         *_dependence(z, square, event, shares, pool),
+        *pool.contrast(log_radius),
         *pool.contrast(xp.abs(log_radius - pool.mean(log_radius))),
         *moments,
         pool.own,

@@ -6,6 +6,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from jaxcal import plot
 from jaxcal._diagnosis._sizes import Sizes
 from jaxcal._support import with_remarks
 
@@ -62,7 +63,7 @@ class Diagnosis:
     variables: int
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    sizes: Sizes = dataclasses.field(default=None, compare=False, repr=False)  # type: ignore[arg-type]
+    sizes: Sizes = dataclasses.field(default=None, compare=False, repr=False)  # type: ignore[assignment]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, ready for JSON."""
@@ -73,6 +74,10 @@ class Diagnosis:
         fields = dataclasses.asdict(dataclasses.replace(self, sizes=None), dict_factory=with_lists)  # type: ignore[arg-type]
         sizes = self.sizes and self.sizes.to_dict()
         return {"format_version": _FORMAT_VERSION} | fields | {"sizes": sizes}
+
+    def plot(self) -> Any:
+        """One Matplotlib figure with each variable's bias and spread ratio."""
+        return plot.sizes(self)
 
     def _heading(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"

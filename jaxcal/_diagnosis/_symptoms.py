@@ -21,7 +21,8 @@ from jaxcal._diagnosis._evidence import (
 from jaxcal.stats import Array, ratio, unit_of
 
 # too_narrow and too_wide are the two sides of one family.
-_FAMILIES = 9
+# Regimes count as two: one of bias, and one of spread.
+_FAMILIES = 10
 _CLEAR = 0.05
 _NO_TESTS = Evidence(np.empty(0), np.empty(0))
 
@@ -153,11 +154,14 @@ def explained(series: Array, regressors: Array) -> float:
 
 
 def regime(data: Contrasts, conditions: Sequence[Condition]) -> Symptom:
-    topics = {"location": data[:2], "spread": data[2:4]}
+    topics = {
+        "location": (data.location, data.mean_location),
+        "spread": (data.spread, data.log_spread),
+    }
     symptoms = [Symptom("regime", "location", 0.0, 0.0, "single", _NO_TESTS)]
     for condition, (topic, contrasts) in itertools.product(conditions, topics.items()):
         test = functools.partial(weighted_evidence, weights=condition.weights)
-        share = 1 / (len(conditions) * len(topics))
+        share = 1 / len(conditions)
         found = _strongest("regime", topic, _groups(test, *contrasts), share)
         symptoms.append(replace(found, conditions=(condition,)))
     best, *others = sorted(symptoms, key=lambda symptom: symptom.log_p)

@@ -1,3 +1,3 @@
-"""The HTML page."""
+"""The HTML report."""
 
-from jaxcal._report._page import Detail, figure_of, report, whole
+from jaxcal._report._page import figure_of, report, whole, worst, write_report

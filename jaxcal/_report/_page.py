@@ -1,63 +1,34 @@
-"""The HTML report: one page that loads nothing from elsewhere and runs no script."""
+"""The HTML report."""
 
-import base64
-import io
-import re
-import warnings
-from collections.abc import Iterable
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jaxcal import plot
-from jaxcal._support import require
-from jaxcal._verdict import PASSED, pvalue_text
+from jaxcal._diagnosis import Diagnosis
+from jaxcal._report import _advice as advice
+from jaxcal._report._groups import group_table, typical_coverage, where_it_is_off
+from jaxcal._report._html import blank_figure, image, page, paragraphs, table
+from jaxcal._support import write_text
+from jaxcal._verdict import CalibrationResult, pvalue_text
 from jaxcal._version import __version__
-from jaxcal.io import UNTESTED, GroupedResult, GroupResult
-from jaxcal.plot import SIZE, share_below
+from jaxcal.io import GroupedResult, GroupResult, grouped_result
+from jaxcal.plot import SIZE
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-  max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-h1 { font-size: 1.7rem; margin-bottom: 0; }
-h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
-h3 { font-size: 1.05rem; margin-bottom: .3rem; }
-a { color: #0060a0; }
-.quiet, figcaption { color: #555; font-size: .9rem; }
-.verdict, .warning { padding: .6rem 1rem; border-left: 5px solid #0072b2; background: #eef5fa; }
-.verdict { font-size: 1.1rem; }
-.verdict.rejected { border-color: #d55e00; background: #fcf1e8; }
-.warning { border-color: #e6b800; background: #fdf9e6; }
-.wide { overflow-x: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left; }
-th { border-bottom-color: #777; }
-.number { text-align: right; white-space: nowrap; }
-strong { color: #a84700; font-weight: 600; }
-figure { margin: 1.2rem 0; break-inside: avoid; }
-img { max-width: 100%; height: auto; }
-code { white-space: nowrap; }
-svg { display: block; }
-"""
 _OVERVIEW = (
-    "The score PIT is the rank of the outcome's score among the members' scores; it is uniform if "
-    "the forecast is calibrated. With a proper score, PITs near 1 and differences above 0 mean "
-    "that outcomes surprise the forecast more than it expects."
+    "The score PIT says how surprising an outcome was: it is the share of members that the "
+    "forecast found less surprising. If the forecast is calibrated, the bars are flat, the curve "
+    "stays in its band, and the dots show no pattern. PITs near 1 mean too many surprises."
 )
 _FLUCTUATION = (
-    "The score difference over a rolling window. Outside the band, the forecast was miscalibrated "
-    "for a time, even if that cancels over the whole sample."
+    "How much more the outcomes surprised the forecast than it expected, over a rolling window. "
+    "Outside the band, it was miscalibrated for a time, even if that cancels overall."
 )
-
-
-class Detail(NamedTuple):
-    """A tested group with its diagnosis, or the reason why there is none."""
-
-    group: GroupResult
-    diagnosis: Any
-    failure: str
+_MOST_VARIABLES = 24
 
 
 def whole(grouped: GroupedResult) -> Any:
@@ -65,178 +36,181 @@ def whole(grouped: GroupedResult) -> Any:
     return grouped if grouped.by else grouped.groups[0].result
 
 
-def _figure(size: tuple[float, float]) -> Any:
-    # Not through pyplot, which may look for a screen.
-    return require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
+    """The groups to show in detail."""
+    tested = sorted((g.result.pvalue, k) for k, g in enumerate(grouped.groups) if g.result)
+    return [grouped.groups[k] for _, k in tested[: count if grouped.by else 1]]
 
 
 def figure_of(result: Any) -> Any:
-    return plot.overview(result, figure=_figure(SIZE))
-
-
-def _image(figure: Any, description: str, caption: str) -> str:
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
-    source = f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}"
-    image = f'<img alt="{description}" src="{source}">'
-    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+    return plot.overview(result, figure=blank_figure(SIZE))
 
 
 def _plots(result: Any) -> str:
-    images = _image(figure_of(result), "Score PITs and score differences", _OVERVIEW)
-    if np.isfinite(result.series.difference).all():
-        figure = _figure((SIZE[0], 3.0))
+    images = image(figure_of(result), "Score PITs and score differences", _OVERVIEW)
+    if np.isfinite(result.series.difference).all() and not result.sequential:
+        figure = blank_figure((SIZE[0], 3.0))
         plot.fluctuation_path(result, ax=figure.subplots())
-        images += _image(figure, "Fluctuation test", _FLUCTUATION)
+        images += image(figure, "Fluctuation test", _FLUCTUATION)
     return images
 
 
-def _small_histogram(result: Any) -> str:
-    series, edges = result.series, np.linspace(0, 1, 11)
-    shares = np.diff(share_below(series.pit_lower, series.pit_upper, edges))
-    scale = 22 / max(shares.max(), 0.2)
-    bars = "".join(f"M{8 * i} 22v{-share * scale:.1f}h7V22z" for i, share in enumerate(shares))
-    return (
-        '<svg width="80" height="22" role="img" aria-label="PIT histogram">'
-        f'<path d="{bars}" fill="#4095c5"/>'
-        f'<path d="M0 {22 - 0.1 * scale:.1f}h80" stroke="#555" stroke-width=".6"/></svg>'
-    )
-
-
-def _table(header: list[str], rows: Iterable[list[str]], numeric: range) -> str:
-    """Cells are HTML already."""
-
-    def line(tag: str, cells: list[str]) -> str:
-        kinds = (' class="number"' if i in numeric else "" for i in range(len(cells)))
-        return "".join(
-            f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)
-        )
-
-    body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
-    head = f"<thead><tr>{line('th', header)}</tr></thead>"
-    return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'
-
-
-def _groups(grouped: GroupedResult, details: list[Detail]) -> str:
-    anchors = {id(detail.group): i for i, detail in enumerate(details)}
-    header, *cells = grouped._table()
-    rows = []
-    for group, row in zip(grouped._listed(), cells, strict=True):
-        *rest, verdict = map(escape, row)
-        if group.verdict not in (PASSED, UNTESTED):
-            verdict = f"<strong>{verdict}</strong>"
-        if id(group) in anchors:
-            verdict = f'<a href="#group-{anchors[id(group)]}">{verdict}</a>'
-        rows.append([*rest, verdict, _small_histogram(group.result) if group.result else ""])
-    numeric = range(len(grouped.by), len(header) - 1)
-    key = (
-        "T periods, J members, d variables. The adjusted p-value counts both tests and all groups."
-    )
-    table = _table([*map(escape, header), "score PIT"], rows, numeric)
-    return f'<h2>Groups</h2><p class="quiet">{key}</p>{table}'
-
-
-def _with_code(text: str) -> str:
-    return re.sub(r"--[a-z][a-z-]+", r"<code>\g<0></code>", escape(text))
-
-
 def _tests(result: Any) -> str:
-    tests = (
-        ("GBT", "Is the score PIT uniform?", result.gbt),
-        ("Entropy", "Do realized and expected scores agree on average?", result.entropy),
-    )
+    tests = [
+        ("GBT", "Do outcomes rank like members, by how surprising they are?", result.gbt),
+        (
+            "Entropy",
+            "Is the forecast as surprised, on average, as it expects to be?",
+            result.entropy,
+        ),
+    ]
+    if result.sequential:
+        tests = [("Sequential", "Has evidence of a fault built up at any time?", result.sequential)]
     rows = [
-        [name, question, f"{test.statistic:.2f}", escape(pvalue_text(test.pvalue))]
+        [
+            name,
+            question,
+            f"{test.statistic:{'.3g' if result.sequential else '.2f'}}",
+            escape(pvalue_text(test.pvalue)),
+        ]
         for name, question, test in tests
     ]
-    rows.append(["Both", "Twice the smaller p-value", "", escape(pvalue_text(result.pvalue))])
+    if not result.sequential:
+        rows.append(["Both", "Twice the smaller p-value", "", escape(pvalue_text(result.pvalue))])
     span = f" ({result.times[0]} to {result.times[-1]})" if result.times else ""
     names = result.variable_names or ()
     listed = f": {'; '.join(names[:12])}{'; …' * (len(names) > 12)}" if names else ""
+    members = f"{result.members} members, " * bool(result.members)
     sizes = (
-        f"{result.periods} periods{span}, {result.members} members, {result.variables} "
-        f"variable{'s' * (result.variables > 1)}{listed}."
+        f"{result.periods} periods{span}, {members}{result.variables} "
+        f"variable{'s' * (result.variables > 1)}{listed}. The mean {result.reduction} score is "
+        f"{result.mean_score:.4g}. A p-value is the chance that a calibrated forecast looks "
+        "this bad."
     )
-    table = _table(["Test", "Question", "Statistic", "p-value"], rows, range(2, 4))
-    return f"<p>{escape(sizes)}</p>{table}"
+    return paragraphs([sizes]) + table(
+        ["Test", "Question", "Statistic", "p-value"], rows, range(2, 4)
+    )
 
 
-def _diagnosis(detail: Detail) -> str:
-    if detail.diagnosis is None:
-        return f"<p>{escape(detail.failure)}</p>"
-    findings, result = detail.diagnosis.findings, detail.group.result
-    cautions = "".join(
-        f'<p class="warning">{escape(text)}</p>'
-        for text in detail.diagnosis.warnings
-        if result and text not in result.warnings
+def _findings(result: CalibrationResult, diagnosis: Diagnosis) -> str:
+    items = []
+    for finding in diagnosis.findings:
+        step = (
+            "Mend that first, and look again."
+            if finding.follows
+            else advice.NEXT_STEPS[finding.kind]
+        )
+        pvalue = escape(pvalue_text(finding.pvalue))
+        title = f"<strong>{advice.TITLES[finding.kind]}</strong> (p-value {pvalue})."
+        items.append(f"<li>{title} {escape(finding.message)}<br><em>Next step:</em> {step}</li>")
+    after = [
+        "Fit a correction on earlier periods and test it on later ones, or it will flatter itself."
+    ]
+    return (
+        paragraphs((x for x in diagnosis.warnings if x not in result.warnings), "warning")
+        + paragraphs(advice.reconciliation(result, diagnosis))
+        + (f"<ol>{''.join(items)}</ol>{paragraphs(after, 'quiet')}" if items else "")
     )
-    if not findings:
-        return f"<p>No specific fault was found.</p>{cautions}"
-    rows = (
-        [f.kind.replace("_", "&nbsp;"), escape(pvalue_text(f.pvalue)), escape(f.message)]
-        for f in findings
-    )
-    return _table(["Finding", "p-value", "What it means"], rows, range(1, 2)) + cautions
+
+
+def _sizes(diagnosis: Diagnosis) -> str:
+    header, *rows = ([*map(escape, row)] for row in diagnosis.sizes._rows(_MOST_VARIABLES))
+    part = f" These {len(rows)} of the {diagnosis.variables} variables are furthest off."
+    text = paragraphs([advice.SIZES + part * (len(rows) < diagnosis.variables)], "quiet")
+    if diagnosis.variables == 1:
+        return text + table(header, rows, range(1, 5))
+    figure = plot.sizes(diagnosis, figure=blank_figure((SIZE[0], 3.4)))
+    caption = "A calibrated forecast has a bias of 0 and a ratio of 1, give or take chance."
+    return text + table(header, rows, range(1, 5)) + image(figure, "Bias and spread ratio", caption)
+
+
+def _detail(group: GroupResult, failure: str | None, tag: str) -> list[str]:
+    result, sections = group.result, {}
+    assert result is not None
+    if group.diagnosis is not None:
+        sections["Diagnosis: what is wrong, and what to do"] = _findings(result, group.diagnosis)
+        sections["By how much"] = _sizes(group.diagnosis)
+    elif failure:
+        sections["Diagnosis"] = paragraphs([failure])
+    sections |= {"Tests": _tests(result), "Plots": _plots(result)}
+    return [f"<{tag}>{title}</{tag}>{content}" for title, content in sections.items()]
 
 
 def report(
     grouped: GroupedResult,
-    details: list[Detail],
-    files: list[str],
+    details: int,
+    files: Sequence[str],
     summary: str,
-    standardized: bool,
+    failures: Mapping[str, str],
 ) -> str:
-    def cautions(source: Any) -> str:
-        return "".join(f'<p class="warning">{_with_code(text)}</p>' for text in source.warnings)
-
-    def notes(source: Any) -> str:
-        return "".join(f'<p class="quiet">{escape(text)}</p>' for text in source.notes)
-
     first: Any = next(group.result for group in grouped.groups if group.result)
-    reading = whole(grouped).reading.replace("jaxcal.diagnose", "the diagnosis")
+    answer, detailed = whole(grouped), worst(grouped, details)
+    reading = answer.reading.replace("jaxcal.diagnose", "the diagnosis")
+    covered = (
+        typical_coverage(grouped)
+        if grouped.by
+        else advice.coverage_in_words(*first.coverage.values())
+    )
     parts = [
         "<h1>Calibration report</h1>",
-        f'<p class="quiet">{escape(" against ".join(files))}</p>',
-        cautions(whole(grouped)),
-        f'<p class="verdict{" rejected" * bool(grouped.rejected)}">{escape(reading)}</p>',
-        notes(whole(grouped)),
+        paragraphs([" against ".join(files), advice.INTRODUCTION][not files :], "quiet"),
+        paragraphs(answer.warnings, "warning"),
+        paragraphs([f"{reading} {covered}"], "verdict" + " rejected" * bool(grouped.rejected)),
     ]
     if grouped.by:
-        parts.append(_groups(grouped, details))
-    for i, detail in enumerate(details):
-        group, result = detail.group, detail.group.result
-        sections = {
-            "Tests": _tests(result),
-            "Diagnosis": _diagnosis(detail),
-            "Plots": _plots(result),
-        }
-        if grouped.by:
-            parts.append(
-                f'<h2 id="group-{i}">{escape(group.name)}: {escape(group.verdict)}</h2>'
+        parts += [where_it_is_off(grouped), group_table(grouped, detailed)]
+    parts.append(paragraphs(answer.notes, "quiet"))
+    for i, group in enumerate(detailed):
+        if grouped.by and group.result:
+            parts += [
+                f'<h2 id="group-{i}">{escape(group.name)}: {escape(group.verdict)}</h2>',
                 '<p class="quiet">This group has one of the smallest p-values. From here on, '
-                f"none is adjusted for the number of groups.</p>{cautions(result)}{notes(result)}"
-            )
-        tag = "h3" if grouped.by else "h2"
-        parts += [f"<{tag}>{title}</{tag}>{content}" for title, content in sections.items()]
-    bandwidth = "automatic" if first.lags is None else first.lags
+                "none is adjusted for the number of groups.</p>",
+                paragraphs(group.result.warnings, "warning"),
+                paragraphs([advice.coverage_in_words(*group.result.coverage.values())]),
+                paragraphs(group.result.notes, "quiet"),
+            ]
+        parts += _detail(group, failures.get(group.name), "h3" if grouped.by else "h2")
+    basis, bandwidth = first._basis, "automatic" if first.lags is None else first.lags
+    variables = " and ".join(
+        ["standardised"] * bool(basis and basis.standardized)
+        + ["weighted"] * bool(basis and basis.weight_marks)
+    )
     settings = (
-        f"Reduction {first.reduction}{' on standardised variables' * standardized}, "
-        f"{first.estimator} estimator; HAC kernel {first.kernel}, bandwidth {bandwidth}"
-        f"{', prewhitened' * first.prewhiten}; level {first.level:g}. jaxcal {__version__}."
+        f"Reduction {first.reduction}{f' on {variables} variables' * bool(variables)}, "
+        f"{first.estimator} estimator; entropy test {first.entropy_test}; HAC kernel "
+        f"{first.kernel}, bandwidth {bandwidth}{', prewhitened' * first.prewhiten}; level "
+        f"{first.level:g}. jaxcal {__version__}."
     )
-    lines = [f"Read as {summary}."] * bool(summary) + [settings]
-    parts += ["<h2>Settings</h2>", *(f'<p class="quiet">{escape(line)}</p>' for line in lines)]
-    body = "\n".join(parts)
-    return (
-        (
-            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"<title>Calibration report: {escape(files[0])}</title>\n<style>{_STYLE}</style>\n"
-            f"</head>\n<body>\n{body}\n</body>\n</html>\n"
+    parts += [
+        "<h2>Settings</h2>",
+        paragraphs([*[f"Read as {summary}."] * bool(summary), settings], "quiet"),
+    ]
+    return page(": ".join(["Calibration report", *files[:1]]), parts)
+
+
+def write_report(
+    result: CalibrationResult | GroupedResult,
+    path: str | os.PathLike[str],
+    *,
+    diagnosis: Diagnosis | None = None,
+    details: int = 5,
+) -> None:
+    """Write the page of `jaxcal test --report`. It needs the `plot` extra.
+
+    Args:
+        result: From `calibration_test`, or from `io.calibration_by_group`, best with
+            `diagnose=True`.
+        path: The HTML file.
+        diagnosis: For a single result, that of the same forecast. It adds faults and sizes.
+        details: How many of the worst groups get a section of their own.
+    """
+    if isinstance(result, CalibrationResult):
+        grouped = grouped_result((), {(): result}, "none", result.level)
+        result = replace(grouped, groups=(replace(grouped.groups[0], diagnosis=diagnosis),))
+    elif not isinstance(result, GroupedResult) or diagnosis is not None:
+        raise ValueError(
+            "Pass the result of calibration_test, perhaps with a diagnosis, and then the path. "
+            "Groups get their diagnoses from calibration_by_group(..., diagnose=True)."
         )
-        .encode(errors="replace")
-        .decode()
-    )
+    write_text(path, report(result, details, (), "", {}))

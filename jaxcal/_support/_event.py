@@ -57,9 +57,10 @@ class Event:
         return grid.reshape(self.shape)
 
     def to_xarray(self, values: dict[str, np.ndarray]) -> Any:
-        dims = [axis.name for axis in self.axes]
+        axes = self.axes if self.shape else ()
+        dims = [axis.name for axis in axes]
         arrays = {name: (dims, self.on_grid(x)) for name, x in values.items()}
-        return require("xarray", "io").Dataset(arrays, {x.name: x.labels for x in self.axes})
+        return require("xarray", "io").Dataset(arrays, {x.name: x.labels for x in axes})
 
     def neighbours(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """For each axis that has any, the pairs of variables that lie side by side along it."""

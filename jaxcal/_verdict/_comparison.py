@@ -84,7 +84,9 @@ def _obstacle(a: CalibrationResult, b: CalibrationResult) -> str | None:
     if a.variables != b.variables or (len(names) == 2 and names[0] != names[1]):
         return "they are for different variables. Test both on the same"
     marks = [basis.weight_marks for basis in bases]
-    if len(marks) == 2 and not (len(marks[0]) == len(marks[1]) and np.allclose(*marks, atol=0)):
+    if len(marks) == 2 and not (
+        len(marks[0]) == len(marks[1]) and np.allclose(marks[0], marks[1], atol=0)
+    ):
         return "their variable_weights differ. Give both the same"
     return None
 

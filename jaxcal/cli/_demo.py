@@ -1,4 +1,4 @@
-"""`jaxcal demo`: two forecasts of the US economy, put to the test."""
+"""`jaxcal demo`: a forecast of the US economy is tested, diagnosed, mended and compared."""
 
 import argparse
 from typing import Any
@@ -10,16 +10,16 @@ from jaxcal.datasets import us_macro
 
 _TRAINING = 40
 _MEMBERS = 1000
-# The weight that a quarter's squared residuals keep with each quarter that passes.
-_MEMORY = {"Constant volatility": 1.0, "Time-varying volatility": 0.9}
+# The weight that a quarter's squared error keeps with each quarter that passes.
+_MEMORY = 0.8
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "test two forecasts of bundled US macroeconomic data"
+    summary = "test, diagnose and mend a forecast of bundled US data"
     subparsers.add_parser("demo", help=summary, description=summary).set_defaults(run=run)
 
 
-def var_forecasts(values: np.ndarray, memory: float, rng: np.random.Generator) -> np.ndarray:
+def var_forecasts(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draws (T, J, d) for each period after the first few, from a VAR(1) fitted to earlier ones."""
     regressors = np.column_stack([np.ones(len(values)), values])
     forecasts = []
@@ -27,8 +27,7 @@ def var_forecasts(values: np.ndarray, memory: float, rng: np.random.Generator) -
         past, outcomes, latest = regressors[: now - 1], values[1:now], regressors[now - 1]
         coefficients = np.linalg.lstsq(past, outcomes, rcond=None)[0]
         residuals = outcomes - past @ coefficients
-        weights = memory ** np.arange(len(residuals))[::-1]
-        cov = (weights * residuals.T) @ residuals / weights.sum()
+        cov = residuals.T @ residuals / len(residuals)
         # Residuals understate errors, and estimated coefficients add to them.
         cov *= len(past) / (len(past) - len(latest))
         cov *= 1 + latest @ np.linalg.solve(past.T @ past, latest)
@@ -37,18 +36,45 @@ def var_forecasts(values: np.ndarray, memory: float, rng: np.random.Generator) -
     return np.array(forecasts)
 
 
+def with_recent_spread(
+    obs: np.ndarray, forecast: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The forecast, stretched about its mean by the size of its errors in the quarters before."""
+    mean, sd = forecast.mean(axis=1, keepdims=True), forecast.std(axis=1, keepdims=True)
+    variances = [np.ones_like(sd[0])]
+    for error in ((obs[:, None] - mean) / sd)[:-1]:
+        variances.append(_MEMORY * variances[-1] + (1 - _MEMORY) * error**2)
+    # A variance that rests on a few quarters is uncertain, which makes a Student's t of a normal.
+    df = (1 + _MEMORY) / (1 - _MEMORY)
+    doubt = df / rng.chisquare(df, forecast.shape)
+    return mean + (forecast - mean) * np.sqrt(np.array(variances) * doubt)
+
+
+def _step(title: str, *results: Any) -> None:
+    print(f"\n{title}\n{'-' * len(title)}")
+    print(*results, sep="\n\n")
+
+
 def run(_: argparse.Namespace) -> int:
-    data = us_macro()
+    data, rng = us_macro(), np.random.default_rng(0)
     obs, times = data.values[_TRAINING:], data.times[_TRAINING:]
     print(
         f"US GDP growth, inflation and the T-bill rate, {times[0]} to {times[-1]}, each quarter\n"
-        "forecast by a VAR(1) fitted to the quarters before it.\n"
+        "forecast by a VAR(1) with constant volatility, fitted to the quarters before it.\n"
         "Data: FRED and the Bureau of Labor Statistics, through statsmodels (public domain)."
     )
     labels: dict[str, Any] = {"times": times, "variable_names": data.variable_names}
-    for title, memory in _MEMORY.items():
-        forecast = var_forecasts(data.values, memory, np.random.default_rng(0))
-        print(f"\n{title}\n{'-' * len(title)}")
-        print(jaxcal.calibration_test(obs, forecast, **labels))
-        print(f"\n{jaxcal.diagnose(obs, forecast, **labels)}")
+    forecast = var_forecasts(data.values, rng)
+    first = jaxcal.calibration_test(obs, forecast, **labels)
+    _step("1. Is the forecast calibrated?", first)
+    diagnosis = jaxcal.diagnose(obs, forecast, **labels)
+    _step("2. What is wrong, and by how much?", diagnosis, diagnosis.sizes)
+    mended = with_recent_spread(obs, forecast, rng)
+    second = jaxcal.calibration_test(obs, mended, **labels)
+    _step(
+        "3. Let the spread follow the recent errors, and test again",
+        second,
+        jaxcal.diagnose(obs, mended, **labels),
+    )
+    _step("4. Does the mended forecast, the second, score better?", jaxcal.compare(first, second))
     return 0

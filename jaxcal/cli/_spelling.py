@@ -11,15 +11,18 @@ T = TypeVar("T")
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _CALL = re.compile(rf"""\b(?:Layout|read)\(\w+=(?:{_TEXT}|[^()'"])*\)""")
 _KEYWORD = re.compile(
-    r"\b(nan_policy|member_axis|estimator|reduction|kernel|lags|standardize|prewhiten)="
+    r"\b(nan_policy|member_axis|estimator|reduction|kernel|lags|standardize|prewhiten"
+    r"|thin|entropy)="
     r"""(?:["']([\w-]+)["']|(-?\d+)\b|True)"""
 )
 _PHRASES = {
     "jaxcal.diagnose": "--diagnose",
+    "variable_weights": "--variable-weights",
+    "given names": "--given names",
     "lags=None": "no --lags",
     "read(sheet=...)": "--sheet or, for the observations, --obs-sheet",
 }
-_WORDED = ("notes", "warnings", "error", "result", "groups")
+_WORDED = ("notes", "warnings", "error", "result", "groups", "diagnosis")
 
 
 def _value(value: Any) -> str:

@@ -13,25 +13,39 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import jaxcal
 from jaxcal._labels import Layout
-from jaxcal._report import Detail, figure_of, report, whole
+from jaxcal._report import figure_of, report, whole, worst
 from jaxcal._support import (
     CHECK_INPUT,
     CalibrationWarning,
     check_writable,
     replacing,
     require,
+    warn_caller,
     write_text,
 )
 from jaxcal.cli._spelling import as_options, reworded
-from jaxcal.io import GroupedResult, GroupResult, Groups, printable, read_except, run_groups, split
+from jaxcal.io import (
+    GroupedResult,
+    GroupResult,
+    Groups,
+    printable,
+    read_except,
+    run_groups,
+    split,
+    with_diagnoses,
+)
 from jaxcal.reductions import resolve
 from jaxcal.stats import Hac, check_level
 
 _REJECTED = 3
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
-_METHOD = ("reduction", "estimator", "standardize", "kernel", "lags", "prewhiten", "nan_policy")
+_METHOD = (
+    *("reduction", "estimator", "standardize", "kernel", "lags", "prewhiten", "nan_policy"),
+    *("variable_weights", "thin", "entropy"),
+)
+# A report sums up the sizes of this many groups at most, the worst first.
+_DIAGNOSED_FOR_REPORT = 1000
 
 
 @contextmanager
@@ -61,22 +75,25 @@ def run(args: argparse.Namespace) -> int:
                 "with --select, or use --report."
             )
         method = {name: getattr(args, name) for name in _METHOD}
+        method |= {"member_axis": groups.member_axis, "progress": not args.quiet}
+        horizon = (args.horizon or 1) if args.sequential else None
         grouped = run_groups(
-            groups,
-            adjust=args.adjust,
-            level=args.level,
-            progress=not args.quiet,
-            member_axis=groups.member_axis,
-            **method,
+            groups, adjust=args.adjust, level=args.level, horizon=horizon, **method
         )
-        grouped = reworded(grouped)
-        details = _details(grouped, groups, args) if args.diagnose or args.report else []
-        _write_files(grouped, details, groups.summary, args)
-    shown = details if args.diagnose else []
+        diagnose = args.diagnose or bool(args.given)
+        count = max(args.details * diagnose, _DIAGNOSED_FOR_REPORT * bool(args.report))
+        count = max(count, diagnose and not grouped.by)
+        grouped, failures = with_diagnoses(grouped, groups, count, given=args.given, **method)
+        grouped, failures = reworded(grouped), {k: as_options(x) for k, x in failures.items()}
+        for group in worst(grouped, args.details):
+            own = group.diagnosis.warnings if group.diagnosis else ()
+            warn_caller(text for text in own if group.result and text not in group.result.warnings)
+        _write_files(grouped, failures, groups.summary, args)
+    shown = worst(grouped, args.details) if diagnose else []
     if args.json:
         print(json.dumps(_json(grouped, shown), allow_nan=False, indent=2))
     else:
-        print(_text(grouped, shown, groups.summary))
+        print(_text(grouped, shown, failures, groups.summary))
     return _REJECTED if args.fail_on_reject and grouped.rejected else 0
 
 
@@ -84,6 +101,10 @@ def _check_options(args: argparse.Namespace) -> None:
     """All that can be refused before the files are read."""
     check_level(args.level)
     Hac(args.kernel, args.lags, args.prewhiten)
+    if args.horizon is not None and (not args.sequential or args.horizon < 1):
+        raise ValueError(
+            "--horizon is for --sequential, and at least 1. To pick leads, use --select."
+        )
     if resolve(args.reduction).needs_density:
         raise ValueError(
             f"The {args.reduction} reduction needs the forecast's density, and files hold samples. "
@@ -122,33 +143,11 @@ def _read_groups(args: argparse.Namespace) -> Groups:
             args.obs_sheet or args.sheet,
             not args.quiet,
         )
-    return split(obs, forecast, layout, args.member_axis)
-
-
-def _details(grouped: GroupedResult, groups: Groups, args: argparse.Namespace) -> list[Detail]:
-    tested = [(g.result.pvalue, i, g) for i, g in enumerate(grouped.groups) if g.result]
-    chosen = [group for *_, group in sorted(tested)[: args.details if grouped.by else 1]]
-    return [_detail(group, groups, args) for group in chosen]
-
-
-def _detail(group: GroupResult, groups: Groups, args: argparse.Namespace) -> Detail:
-    aligned = groups.assemblers[tuple(group.labels.values())]()
-    try:
-        diagnosis = jaxcal.diagnose(
-            aligned,
-            aligned.forecast,
-            level=args.level,
-            member_axis=groups.member_axis,
-            nan_policy=args.nan_policy,
-            progress=not args.quiet,
-        )
-    except ValueError as error:  # The tests stand without it.
-        return Detail(group, None, f"No diagnosis: {as_options(str(error))}")
-    return Detail(group, reworded(diagnosis), "")
+    return split(obs, forecast, layout, args.member_axis, args.nan_policy)
 
 
 def _write_files(
-    grouped: GroupedResult, details: list[Detail], summary: str, args: argparse.Namespace
+    grouped: GroupedResult, failures: dict[str, str], summary: str, args: argparse.Namespace
 ) -> None:
     result = whole(grouped)
     if args.output:
@@ -160,14 +159,15 @@ def _write_files(
             figure_of(result).savefig(scratch, dpi=200)
     if args.report:
         files = [Path(name).resolve().name for name in (args.forecasts, args.observations) if name]
-        write_text(args.report, report(grouped, details, files, summary, args.standardize))
+        write_text(args.report, report(grouped, args.details, files, summary, failures))
 
 
-def _json(grouped: GroupedResult, details: list[Detail]) -> dict[str, Any]:
+def _json(grouped: GroupedResult, shown: list[GroupResult]) -> dict[str, Any]:
     document = whole(grouped).to_dict()
-    for detail in details:
-        entry = document["groups"][grouped.groups.index(detail.group)] if grouped.by else document
-        entry["diagnosis"] = detail.diagnosis.to_dict() if detail.diagnosis else None
+    for group, entry in zip(grouped.groups, document.get("groups", [document]), strict=True):
+        entry.pop("diagnosis", None)
+        if group in shown:
+            entry["diagnosis"] = group.diagnosis and group.diagnosis.to_dict()
     return document
 
 
@@ -177,11 +177,15 @@ def _with_doubts_only(text: str) -> str:
     return re.sub(rf"(?m)^Warning: {kept}.*\n(  .*\n)*", "", text)
 
 
-def _text(grouped: GroupedResult, details: list[Detail], summary: str) -> str:
+def _text(
+    grouped: GroupedResult, shown: list[GroupResult], failures: dict[str, str], summary: str
+) -> str:
     parts = [as_options(_with_doubts_only(str(whole(grouped))))]
     if summary:
         parts.insert(0, textwrap.fill(f"Read as {summary}.", 100, subsequent_indent="  "))
-    for detail in details:
-        heading = f"{printable(detail.group.name)}\n" if grouped.by else ""
-        parts.append(f"{heading}{as_options(str(detail.diagnosis or detail.failure))}")
+    for group in shown:
+        heading, found = f"{printable(group.name)}\n" if grouped.by else "", group.diagnosis
+        parts.append(
+            heading + (as_options(f"{found}\n\n{found.sizes}") if found else failures[group.name])
+        )
     return "\n".join(map(printable, "\n\n".join(parts).split("\n")))

@@ -23,7 +23,8 @@ examples:
   jaxcal test forecasts.parquet observations.csv --joint station --by model --json
   jaxcal test table.csv --member-columns "{variable}fc.*" --standardize
   jaxcal test hindcast.nc observed.nc --floor-lead --select L=0..14
-  jaxcal test members.npy obs.npy --member-axis 0 --fail-on-reject
+  jaxcal test members.npy obs.npy --member-axis 0
+  jaxcal test forecasts.csv observations.csv --sequential --horizon 4 --fail-on-reject
 
 exit codes:
   0  the test ran, whatever its verdict
@@ -47,6 +48,10 @@ def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
     return int(text)
+
+
+def _step(text: str) -> int | str:
+    return text if text == "auto" else _count(text)
 
 
 def add_parser(subparsers: Any) -> None:
@@ -76,6 +81,13 @@ def add_parser(subparsers: Any) -> None:
 def _add_output(add: Any) -> None:
     add("--json", action="store_true", help="print JSON in place of text")
     add("--diagnose", action="store_true", help="also say what is wrong")
+    add(
+        "--given",
+        metavar="A,B",
+        type=_names,
+        action="extend",
+        help="diagnose, and ask whether bias or spread depends on these columns",
+    )
     add("--report", metavar="FILE.html", help="write one page with verdict, diagnosis and plots")
     add("--plot", metavar="FILE.png", help="write the overview figure (png, pdf or svg)")
     add("--output", metavar="FILE.csv", help="write a row for each group")
@@ -156,9 +168,10 @@ def _add_reading(add: Any) -> None:
     )
     add(
         "--nan-policy",
-        choices=("raise", "omit"),
+        choices=("raise", "omit", "partial"),
         default="raise",
-        help="omit: leave out members with a missing value (default: raise)",
+        help="omit: leave out members with a missing value; partial: also test each period on "
+        "the variables that were observed (default: raise)",
     )
 
 
@@ -176,6 +189,20 @@ def _add_method(add: Any) -> None:
         help="default: pooled",
     )
     add("--standardize", action="store_true", help="scale the variables, for unlike units")
+    add(
+        "--variable-weights",
+        metavar="A",
+        help="a coordinate or column that weights the variables, or coslat for cos(latitude)",
+    )
+    add("--thin", metavar="N", type=_step, help="keep one member in N, or auto, for MCMC draws")
+    add("--entropy", choices=("moments", "t"), help="t: the paper's form of the entropy test")
+    add("--sequential", action="store_true", help="a p-value that stays valid under repeated runs")
+    add(
+        "--horizon",
+        metavar="N",
+        type=_count,
+        help="for --sequential: how many periods ahead the forecasts look (default: 1)",
+    )
     add("--kernel", choices=("qs", "bartlett", "ewc"), default="qs", help="of HAC (default: qs)")
     add("--lags", metavar="N", type=_count, help="HAC bandwidth (default: from the data)")
     add("--prewhiten", action="store_true", help="filter with a VAR(1) before the HAC estimate")

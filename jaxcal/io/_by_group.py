@@ -1,14 +1,19 @@
 """One calibration test for each group."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
+from jaxcal._diagnosis import diagnose
 from jaxcal._labels import Aligned, Layout
 from jaxcal._support import CalibrationWarning, progress_bar, warn_caller
-from jaxcal._verdict import CalibrationResult, calibration_test
+from jaxcal._verdict import CalibrationResult, calibration_test, monitored
 from jaxcal.io._align import Groups, split
-from jaxcal.io._grouped import ADJUSTMENTS, GroupedResult, grouped_result
+from jaxcal.io._grouped import GroupedResult, grouped_result
+from jaxcal.io._multiplicity import ADJUSTMENTS
 from jaxcal.stats import check_level
+
+_FOR_DIAGNOSIS = ("member_axis", "nan_policy", "variable_weights", "thin", "given")
 
 
 def calibration_by_group(
@@ -19,6 +24,8 @@ def calibration_by_group(
     adjust: str = "holm",
     level: float = 0.05,
     progress: bool = True,
+    diagnose: bool = False,
+    given: Any = None,
     **options: Any,
 ) -> GroupedResult:
     """Test each group (a model, a location, a horizon) and adjust the p-values for their number.
@@ -34,15 +41,50 @@ def calibration_by_group(
             if they are independent or positively dependent. "none" leaves the p-values alone.
         level: The significance level of the verdicts.
         progress: Show a progress bar on standard error when the work takes long.
+        diagnose: Give each group its `diagnosis` too.
+        given: As for `jaxcal.diagnose`.
         **options: Those of `calibration_test`, such as `reduction` and `nan_policy`.
     """
-    groups = split(obs, forecast, layout or Layout())
-    return run_groups(groups, adjust=adjust, level=level, progress=progress, **options)
+    groups = split(obs, forecast, layout or Layout(), nan_policy=options.get("nan_policy", "raise"))
+    result = run_groups(groups, adjust=adjust, level=level, progress=progress, **options)
+    if not diagnose and given is None:
+        return result
+    result, failures = with_diagnoses(
+        result, groups, len(result.groups), progress, given=given, **options
+    )
+    warn_caller(dict.fromkeys(failures.values()))
+    return result
 
 
-def run_one(aligned: Aligned, **options: Any) -> CalibrationResult:
+def with_diagnoses(
+    result: GroupedResult, groups: Groups, most: int, progress: bool, **options: Any
+) -> tuple[GroupedResult, dict[str, str]]:
+    """Diagnose the `most` groups with the smallest p-values; and say, by name, why one failed."""
+    shared = {name: x for name, x in options.items() if name in _FOR_DIAGNOSIS}
+    tested = sorted((g.result.pvalue, k) for k, g in enumerate(result.groups) if g.result)[:most]
+    changed, failures = list(result.groups), {}
+    with progress_bar(len(tested), "diagnoses", show=progress and len(tested) > 1) as bar:
+        for _, k in tested:
+            group = changed[k]
+            aligned = groups.assemblers[tuple(group.labels.values())]()
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", CalibrationWarning)
+                    alone = progress and len(tested) == 1
+                    found = diagnose(
+                        aligned, aligned.forecast, level=result.level, progress=alone, **shared
+                    )
+                changed[k] = replace(group, diagnosis=found)
+            except ValueError as error:  # The tests stand without it.
+                failures[group.name] = f"No diagnosis: {error}"
+            bar.update()
+    return replace(result, groups=tuple(changed)), failures
+
+
+def run_one(aligned: Aligned, horizon: int | None = None, **options: Any) -> CalibrationResult:
     try:
-        return calibration_test(aligned, aligned.forecast, **options)
+        result = calibration_test(aligned, aligned.forecast, **options)
+        return result if horizon is None else monitored(result, horizon)
     except ValueError as error:
         # What was left out may be why little remains.
         lost = (note for note in aligned.notes if "left out" in note)
@@ -67,7 +109,7 @@ def run_groups(
             except ValueError as error:
                 outcomes[labels] = str(error)
             bar.update()
-    result = grouped_result(groups.by, outcomes, adjust, level)
+    result = replace(grouped_result(groups.by, outcomes, adjust, level), _axes=groups.axes)
     if all(group.result is None for group in result.groups):
         first = result.groups[0]
         if not groups.by:

@@ -12,18 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal._diagnosis import Diagnosis
 from jaxcal._support import (
     CHECK_INPUT,
+    Axis,
+    Event,
     opened_document,
     require,
     spreadsheet_text,
+    typed,
     with_remarks,
     write_document,
     write_text,
 )
 from jaxcal._verdict import PASSED, CalibrationResult, decode, encode, pvalue_text
+from jaxcal.io._multiplicity import ADJUSTMENTS, adjusted
 
-ADJUSTMENTS = {"holm": "Holm", "bh": "Benjamini-Hochberg", "none": "no"}
 UNTESTED = "not tested"
 _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
@@ -41,6 +45,7 @@ class GroupResult:
         adjusted_pvalue: `result.pvalue`, adjusted for the number of groups tested.
         verdict: That of `result` if the adjusted p-value is below the level, else "no evidence
             against calibration"; or "not tested".
+        diagnosis: If one was asked for and could be made. `save` does not store it.
     """
 
     labels: dict[str, str]
@@ -48,6 +53,7 @@ class GroupResult:
     adjusted_pvalue: float | None
     verdict: str
     error: str | None
+    diagnosis: Diagnosis | None = None
 
     @property
     def name(self) -> str:
@@ -62,6 +68,7 @@ class GroupedResult:
     groups: tuple[GroupResult, ...]
     adjust: str
     level: float
+    _axes: tuple[Axis, ...] = ()  # the labels of each of `by` in their own type, if known
 
     @property
     def rejected(self) -> tuple[GroupResult, ...]:
@@ -102,6 +109,7 @@ class GroupedResult:
                 "adjusted_verdict": g.verdict,
                 "error": g.error,
             }
+            | ({"diagnosis": g.diagnosis.to_dict()} if g.diagnosis else {})
             for g in self.groups
         ]
         return {
@@ -126,6 +134,25 @@ class GroupedResult:
     def to_pandas(self) -> Any:
         """A data frame with a row for each group."""
         return require("pandas", "io").DataFrame(self._columns())
+
+    def to_xarray(self) -> Any:
+        """A data set with a dimension for each of `by`. Numbers and dates keep their type."""
+        axes, codes = [], []
+        for k, name in enumerate(self.by):
+            labels = [group.labels[name] for group in self.groups]
+            text = self._axes[k].text if self._axes else tuple(dict.fromkeys(labels))
+            axes.append(self._axes[k] if self._axes else Axis(name, typed([*text]), text))
+            places = {label: place for place, label in enumerate(text)}
+            codes.append([places[label] for label in labels])
+        cells = np.ravel_multi_index(codes, [len(axis.text) for axis in axes]) if axes else None
+        rows = [_row(group) for group in self.groups]
+        values = {}
+        for name, example in rows[0].items():
+            column = np.array(
+                [row[name] for row in rows], object if isinstance(example, str) else float
+            )
+            values[f"{name}_" if name in self.by else name] = column
+        return Event.of(axes, cells).to_xarray(values)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each group. A label that could run as a formula gets an apostrophe."""
@@ -166,13 +193,18 @@ class GroupedResult:
             return grouped_result(by, outcomes, record["adjust"], float(record["level"]))
 
     def _table(self) -> list[list[str]]:
-        rows = [[*self.by, "T", "J", "d", "GBT p", "entropy p", "adjusted p", "verdict"]]
+        sequential = any(group.result and group.result.sequential for group in self.groups)
+        tests = ["sequential p"] if sequential else ["GBT p", "entropy p"]
+        figures = ["T", "J", "d", "score", "in 50%", "in 90%", *tests, "adjusted p"]
+        rows = [[*self.by, *figures, "verdict"]]
         for group in self._listed():
-            cells = [""] * 6
+            cells = [""] * len(figures)
             if (result := group.result) and group.adjusted_pvalue is not None:
                 counts = (result.periods, result.members, result.variables)
-                pvalues = (result.gbt.pvalue, result.entropy.pvalue, group.adjusted_pvalue)
-                cells = [*map(str, counts), *map(pvalue_text, pvalues)]
+                own = [result.pvalue] if sequential else [result.gbt.pvalue, result.entropy.pvalue]
+                cells = [*map(str, counts), f"{result.mean_score:.4g}"]
+                cells += [f"{share:.0%}" for share in result.coverage.values()]
+                cells += map(pvalue_text, [*own, group.adjusted_pvalue])
             verdict = "not rejected" if group.verdict == PASSED else group.verdict
             rows.append([*group.labels.values(), *cells, verdict])
         return rows
@@ -232,6 +264,21 @@ def _row(group: GroupResult) -> dict[str, Any]:
         "notes": " ".join(result.notes) if result else "",
         "warnings": " ".join(result.warnings) if result else "",
         "error": group.error or "",
+        "mean_score": result and result.mean_score,
+        "coverage_50": result and result.coverage[0.5],
+        "coverage_90": result and result.coverage[0.9],
+        **_typical_sizes(group.diagnosis),
+    }
+
+
+def _typical_sizes(diagnosis: Diagnosis | None) -> dict[str, float | None]:
+    """Medians over the variables."""
+    if diagnosis is None or not (usable := diagnosis.sizes.spread > 0).any():
+        return {"bias_in_spreads": None, "spread_ratio": None}
+    sizes = diagnosis.sizes
+    return {
+        "bias_in_spreads": float(np.median(sizes.bias.estimate[usable] / sizes.spread[usable])),
+        "spread_ratio": float(np.median(sizes.spread_ratio.estimate[usable])),
     }
 
 
@@ -247,19 +294,6 @@ def _digest(remarks: list[tuple[GroupResult, str]]) -> tuple[str, ...]:
     if len(lines) > _REMARKS_SHOWN:
         lines[_REMARKS_SHOWN:] = [f"{len(lines) - _REMARKS_SHOWN} more are in the groups' rows."]
     return tuple(lines)
-
-
-def adjusted(pvalues: np.ndarray, method: str) -> np.ndarray:
-    """Holm's step-down or Benjamini and Hochberg's step-up p-values."""
-    if method == "none":
-        return pvalues
-    order, count = np.argsort(pvalues), len(pvalues)
-    ranks = np.arange(1, count + 1)
-    if method == "holm":
-        stepped = np.maximum.accumulate((count + 1 - ranks) * pvalues[order])
-    else:
-        stepped = np.minimum.accumulate((count / ranks * pvalues[order])[::-1])[::-1]
-    return np.minimum(stepped, 1.0)[np.argsort(order)]
 
 
 def grouped_result(

@@ -157,7 +157,7 @@ def _with_total(pairs: Pairs, profile: Profile) -> Sums:
         unit = 1 if pairs.unit is None else pairs.unit
         each, pulls = _sums(pairs, profile, True)
         if reference is None:
-            gradient = [2 * weights[:, None] / unit * pulls, None, 2 * each]
+            gradient: list[Any] = [2 * weights[:, None] / unit * pulls, None, 2 * each]
         else:
             back = Pairs(reference, points, jnp.ones_like(points[:, 0]), pairs.unit)
             theirs, their_pulls = _sums(back, profile, True)

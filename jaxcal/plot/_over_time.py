@@ -16,7 +16,7 @@ from jaxcal.plot._style import (
     time_axis,
 )
 from jaxcal.plot._trend import trend
-from jaxcal.stats import fluctuation_test
+from jaxcal.stats import fluctuation_test, sequential_test
 
 # More points than this go into vector formats as one image, to keep the files small.
 _RASTER_FROM = 5000
@@ -130,5 +130,33 @@ def fluctuation_path(
     _line(ax, x[first : first + len(test.path)], test.path, linewidth=1.6, label=label)
     reach = 1.15 * max(bound, float(test.statistic))
     ax.set(xlim=(x[0], x[-1]), ylim=(-reach, reach), ylabel="Standardised rolling difference")
+    legend_above(ax)
+    return ax
+
+
+def evidence(result: Any, *, horizon: int = 1, level: float | None = None, ax: Any = None) -> Any:
+    """The sequential test's evidence against calibration, and the line that raises an alarm.
+
+    Args:
+        result: From `jaxcal.stats.sequential_test`, or one of `calibration_test` to run that on.
+        horizon: For the latter; see `jaxcal.stats.sequential_test`.
+        level: By default the result's, or 0.05.
+        ax: The Matplotlib axes to draw on, and to return. By default those of a new figure.
+    """
+    level = getattr(result, "level", 0.05) if level is None else level
+    test = result if hasattr(result, "evalues") else getattr(result, "sequential", None)
+    if test is None:
+        series = series_of(result)
+        test = sequential_test(series.pit_lower, upper=series.pit_upper, horizon=horizon)
+    if test.evalues.ndim != 1:
+        raise ValueError(
+            f"The e-values have shape {test.evalues.shape}. Plot one series at a time."
+        )
+    ax = axes(ax)
+    x = time_axis(ax, result, len(test.evalues))
+    ax.axhline(1 / level, color=ORANGE, linewidth=1.2, label=f"alarm at {100 * level:g}%")
+    ax.axhline(1, color=GREY, linestyle="--", linewidth=1)
+    ax.plot(x, np.minimum(test.evalues, 1e100), color=BLUE, label=pvalue_label(test.pvalue))
+    ax.set(yscale="log", ylabel="Evidence against calibration")
     legend_above(ax)
     return ax

@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxcal._support import require
-from jaxcal.plot._over_time import difference_over_time, pit_over_time
+from jaxcal.plot._over_time import difference_over_time, evidence, pit_over_time
 from jaxcal.plot._pit import ecdf_difference, pit_histogram
 from jaxcal.plot._style import literal, pvalue_label, series_of
 
@@ -27,12 +27,12 @@ def overview(result: Any, *, figure: Any = None) -> Any:
     pit_histogram(result, ax=top_left)
     pit_over_time(result, ax=top_right)
     ecdf_difference(result, ax=low_left)
-    difference_over_time(result, ax=low_right)
+    sequential = getattr(result, "sequential", None)
+    (evidence if sequential else difference_over_time)(result, ax=low_right)
     figure.align_ylabels()
     if hasattr(result, "verdict"):
         gbt, entropy = pvalue_label(result.gbt.pvalue), pvalue_label(result.entropy.pvalue)
-        figure.suptitle(
-            f"{result.verdict.capitalize()} ({literal(result.reduction)}): "
-            f"GBT test {gbt}, entropy test {entropy}"
-        )
+        tests = f"GBT test {gbt}, entropy test {entropy}"
+        tests = f"sequential test {pvalue_label(result.pvalue)}" if sequential else tests
+        figure.suptitle(f"{result.verdict.capitalize()} ({literal(result.reduction)}): {tests}")
     return figure

@@ -19,7 +19,7 @@ from jaxcal.power._families import Elliptical, Garch, Var
 from jaxcal.power._law import Law, estimate_laws
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
-from jaxcal.reductions import Given, resolve
+from jaxcal.reductions import resolve
 
 # Under a shift and a stretch by s, g's distance from its mean grows by s to this power.
 _SCALE_POWERS = {
@@ -77,7 +77,7 @@ class _Lookup:
             if name == "dawid_sebastiani":  # The log score of a normal with the same moments.
                 reduction = "log"
                 density = dataclasses.replace(base, df=None).distribution(location, unit)
-            values.append(resolve(reduction, density).evaluate(points, points, Given(density)))
+            values.append(resolve(reduction, density).evaluate(points, points, density))
         return jnp.stack(values)
 
 

@@ -59,15 +59,16 @@ def weighted_halves(members: Array, shares: Array, count: int) -> tuple[Array, A
 class Reduction:
     """A reduction g(F, x) for one period.
 
-    `evaluate(points (n, d), reference (m, d), given)` returns g at each point, with F given by
-    a reference sample or, if `needs_density`, by `given.density`. Under the pooled estimator the
-    pool of all J + 1 points is its own reference, which treats them alike. `evaluate_pool(pool,
-    given)` replaces that rule where a point must not count itself.
+    `evaluate(points (n, d), reference (m, d), density)` returns g at each point, with F given by
+    a reference sample or, if `needs_density`, by a distribution. Under the pooled estimator the
+    pool of all J + 1 points is its own reference, which treats them alike. `evaluate_pool(pool)`
+    replaces that rule where a point must not count itself. If `weighs_variables`, both also take
+    `weights=` (d,).
     """
 
     name: str
-    evaluate: Callable[[Array, Array, Given], Array]
-    evaluate_pool: Callable[[Array, Given], Array] | None = None
+    evaluate: Callable[..., Array]
+    evaluate_pool: Callable[..., Array] | None = None
     needs_reference: bool = True
     needs_density: bool = False
     # +1 if a large g marks a surprising point, −1 if a small one does, 0 if neither.
@@ -93,10 +94,13 @@ class Reduction:
         elif self.needs_reference and estimator != "pooled":
             reference, draws = reference_and_draws(members, estimator)
         points = jnp.concatenate([obs[None], draws])
+        weighs = self.weighs_variables and given.variable_weights is not None
+        more = {"weights": given.variable_weights} if weighs else {}
         if reference is None and self.evaluate_pool is not None:
-            values = self.evaluate_pool(points, given)
+            values = self.evaluate_pool(points, **more)
         else:
-            values = self.evaluate(points, points if reference is None else reference, given)
+            reference = points if reference is None else reference
+            values = self.evaluate(points, reference, given.density, **more)
         # Ranks would pass over a missing value in silence.
         finite = jnp.isfinite(obs).all() & jnp.isfinite(members).all()
         values = jnp.where(finite, values, jnp.nan)

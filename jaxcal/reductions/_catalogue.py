@@ -10,7 +10,7 @@ from jax import Array
 from jaxcal._support import Event
 from jaxcal.distributions import Distribution, Normal
 from jaxcal.kernels import dominated_counts, midranks
-from jaxcal.reductions._base import Given, Reduction
+from jaxcal.reductions._base import Reduction
 from jaxcal.reductions._distance import ENERGY, KERNEL
 from jaxcal.reductions._user import from_function
 from jaxcal.scores import moment_scores, variogram_errors
@@ -18,12 +18,12 @@ from jaxcal.scores import moment_scores, variogram_errors
 _VARIOGRAM_POWER = 0.5
 
 
-def _log(points: Array, _: Array, given: Given) -> Array:
-    return -given.density._log_prob(points)
+def _log(points: Array, _: Array, density: Any) -> Array:
+    return -density._log_prob(points)
 
 
-def _dovern_manner(points: Array, _: Array, given: Given) -> Array:
-    return jnp.sum(jnp.square(given.density._conditional_normal_scores(points)), axis=1)
+def _dovern_manner(points: Array, _: Array, density: Any) -> Array:
+    return jnp.sum(jnp.square(density._conditional_normal_scores(points)), axis=1)
 
 
 def _dawid_sebastiani(points: Array, reference: Array, _: Any) -> Array:
@@ -32,17 +32,13 @@ def _dawid_sebastiani(points: Array, reference: Array, _: Any) -> Array:
     return moment_scores(points, reference, ridge)
 
 
-def _over_variables(values: Array, given: Given) -> Array:
-    return jnp.average(values, axis=1, weights=given.variable_weights)
+def _variogram(points: Array, reference: Array, _: Any, weights: Any = None) -> Array:
+    return variogram_errors(points, reference, _VARIOGRAM_POWER, None, weights)
 
 
-def _variogram(points: Array, reference: Array, given: Given) -> Array:
-    return variogram_errors(points, reference, _VARIOGRAM_POWER, None, given.variable_weights)
-
-
-def _variogram_in_pool(pool: Array, given: Given) -> Array:
+def _variogram_in_pool(pool: Array, weights: Any = None) -> Array:
     # Leaving a point out of the mean moves the mean away from it by a known factor.
-    return _variogram(pool, pool, given) * (len(pool) / (len(pool) - 1)) ** 2
+    return _variogram(pool, pool, None, weights) * (len(pool) / (len(pool) - 1)) ** 2
 
 
 @dataclass(frozen=True)
@@ -51,54 +47,54 @@ class _Roughness:
 
     event: Event | None = None
 
-    def __call__(self, points: Array, reference: Array, given: Given) -> Array:
+    def __call__(self, points: Array, reference: Array, _: Any, weights: Any = None) -> Array:
         first, second = (self.event or Event(points.shape[1:])).all_neighbours()
         if not len(first):
             raise ValueError("No two variables are neighbours. Choose another reduction.")
         errors = points - reference[:1] - jnp.mean(reference - reference[:1], axis=0, keepdims=True)
         steps = jnp.square(errors[:, first] - errors[:, second])
-        if given.variable_weights is None:
+        if weights is None:
             return jnp.mean(steps, axis=1)
-        weights = jnp.sqrt(given.variable_weights[first] * given.variable_weights[second])
+        weights = jnp.sqrt(weights[first] * weights[second])
         return jnp.sum(steps * weights[None], axis=1) / jnp.where(weights.any(), weights.sum(), 1)
 
 
-def _average_rank(points: Array, reference: Array, given: Given) -> Array:
-    return _over_variables(midranks(points, reference), given) + 1
+def _average_rank(points: Array, reference: Array, _: Any, weights: Any = None) -> Array:
+    return jnp.average(midranks(points, reference), 1, weights) + 1
 
 
-def _average_rank_in_pool(pool: Array, given: Given) -> Array:
-    return _average_rank(pool, pool, given) - 0.5
+def _average_rank_in_pool(pool: Array, weights: Any = None) -> Array:
+    return _average_rank(pool, pool, None, weights) - 0.5
 
 
-def _average_pit(points: Array, _: Array, given: Given) -> Array:
-    return _over_variables(given.density._marginal_cdfs(points), given)
+def _average_pit(points: Array, _: Array, density: Any, weights: Any = None) -> Array:
+    return jnp.average(density._marginal_cdfs(points), 1, weights)
 
 
-def _band_depth(points: Array, reference: Array, given: Given) -> Array:
+def _band_depth(points: Array, reference: Array, _: Any, weights: Any = None) -> Array:
     below = midranks(points, reference)
-    return _over_variables(below * (len(reference) - below), given)
+    return jnp.average(below * (len(reference) - below), 1, weights)
 
 
-def _band_depth_in_pool(pool: Array, given: Given) -> Array:
+def _band_depth_in_pool(pool: Array, weights: Any = None) -> Array:
     below = midranks(pool, pool) - 0.5
-    return _over_variables(below * (len(pool) - 1 - below), given)
+    return jnp.average(below * (len(pool) - 1 - below), 1, weights)
 
 
 def _copula(points: Array, reference: Array, _: Any) -> Array:
     return dominated_counts(points, reference)
 
 
-def _mean(points: Array, _: Array, given: Given) -> Array:
-    return _over_variables(points, given)
+def _mean(points: Array, *_: Any, weights: Any = None) -> Array:
+    return jnp.average(points, 1, weights)
 
 
-def _variance(points: Array, _: Array, given: Given) -> Array:
-    if given.variable_weights is None:
+def _variance(points: Array, *_: Any, weights: Any = None) -> Array:
+    if weights is None:
         return jnp.var(points, axis=1, ddof=1)
-    own = jnp.sum(jnp.square(given.variable_weights / given.variable_weights.sum()))
-    squares = jnp.square(points - _over_variables(points, given)[:, None])
-    return _over_variables(squares, given) / jnp.where(own < 1, 1 - own, 1)
+    own = jnp.sum(jnp.square(weights / weights.sum()))
+    squares = jnp.square(points - jnp.average(points, 1, weights)[:, None])
+    return jnp.average(squares, 1, weights) / jnp.where(own < 1, 1 - own, 1)
 
 
 _OF_DENSITY: dict[str, Any] = {"needs_reference": False, "needs_density": True}

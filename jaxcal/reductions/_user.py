@@ -42,11 +42,11 @@ class _Function:
             )
         return value.reshape(()).astype(args[0].dtype)
 
-    def __call__(self, points: Array, reference: Any, given: Any = None) -> Array:
+    def __call__(self, points: Array, reference: Any = None, density: Any = None) -> Array:
         if self.form == "alone":
             return jax.vmap(self._at)(points)
         if self.form == "density":
-            return map_batches(lambda x: self._at(x, given.density), points, points.shape[1])
+            return map_batches(lambda x: self._at(x, density), points, points.shape[1])
         if self.form == "ensemble":
             at = jax.checkpoint(lambda x: self._at(x, reference))
             return map_batches(at, points, reference.size)

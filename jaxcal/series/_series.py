@@ -73,7 +73,7 @@ def _series(
     weights = jax.tree.map(
         lambda w: jnp.broadcast_to(w, (*batch, w.shape[-1])).astype(obs.dtype), weights
     )
-    periods = obs, members, varying, index, weights
+    periods: Any = obs, members, varying, index, weights
     return over_periods(values, periods, (key, shared), batch).series(method, *sizes)
 
 

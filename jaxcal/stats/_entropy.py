@@ -1,5 +1,7 @@
 """The test of a zero mean for a series whose variance and skewness under the null are known."""
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -10,6 +12,8 @@ from jaxcal.stats._mean import MeanResult
 # Each period's law is a gamma plus this share of normal variance, so that it has no hard bound.
 _NORMAL_SHARE = 0.1
 _MOST_CORRELATED = 0.97
+# A short sample's autocorrelation is too low, and noisy. Set by simulation.
+_PERIODS_LOST = 15
 _NEWTON_STEPS = 60
 
 
@@ -23,12 +27,13 @@ def persistence(x: Array) -> Array:
 
 def moments_test(difference: Array, sd: Array, skew: Array, hac: Hac) -> MeanResult:
     """All three are (..., T). `hac` says how to widen the variance for serial dependence."""
-    return MeanResult(*over_series(lambda *x: _rows(*x, hac), difference, sd, skew))
+    return MeanResult(*over_series(partial(_rows, hac=hac), difference, sd, skew))
 
 
 def _widening(standard: Array, hac: Hac) -> tuple[Array, Array]:
     if hac == Hac():
-        return persistence(standard), np.ones(len(standard), int)
+        mark_up = 1 + _PERIODS_LOST / standard.shape[-1]
+        return 1 + mark_up * (persistence(standard) - 1), np.ones(len(standard), int)
     centred = standard - standard.mean(axis=-1, keepdims=True)
     varies = mean_product(centred, centred) > 1e-20
     factor, lags = np.ones(len(standard)), np.full(len(standard), hac.lags or 0)

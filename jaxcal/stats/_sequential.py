@@ -64,7 +64,7 @@ def sequential_test(
     cell, is_point = np.minimum(np.floor(lower * _CELLS), _CELLS - 1), upper - lower < 1e-9
     lower = np.where(is_point, cell / _CELLS, lower)
     upper = np.where(is_point, (cell + 1) / _CELLS, upper)
-    logs = np.zeros(lower.shape)
+    logs: Array = np.zeros(lower.shape)
     # Each of the interleaved series is a martingale. Their mean is not, so Bonferroni joins them.
     for k in range(min(horizon, logs.shape[-1])):
         path = _log_evidence(lower[..., k::horizon], upper[..., k::horizon])

@@ -1,0 +1,116 @@
+"""The part of a report that sets the groups side by side."""
+
+from collections import defaultdict
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from jaxcal._report._advice import SIZES, coverage_in_words
+from jaxcal._report._html import paragraphs, table
+from jaxcal._verdict import PASSED
+from jaxcal.io import UNTESTED, GroupedResult, GroupResult
+from jaxcal.stats import share_below
+
+_MOST_LABELS, _ROWS_SHOWN = 24, 20
+_KEY = (
+    "T periods, J members, d variables. A lower score is better. The shares of outcomes in the "
+    "50% and 90% ranges should be near those figures. A p-value below the level rejects; the "
+    "adjusted one counts all tests and groups. The bars should be flat; high on the right means "
+    "too many surprises."
+)
+
+
+def _small_histogram(result: Any) -> str:
+    series, edges = result.series, np.linspace(0, 1, 11)
+    shares = np.diff(share_below(series.pit_lower, series.pit_upper, edges))
+    scale = 22 / max(shares.max(), 0.2)
+    bars = "".join(f"M{8 * i} 22v{-share * scale:.1f}h7V22z" for i, share in enumerate(shares))
+    return (
+        '<svg width="80" height="22" role="img" aria-label="PIT histogram">'
+        f'<path d="{bars}" fill="#4095c5"/>'
+        f'<path d="M0 {22 - 0.1 * scale:.1f}h80" stroke="#555" stroke-width=".6"/></svg>'
+    )
+
+
+def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> str:
+    anchors = {id(group): i for i, group in enumerate(detailed)}
+    header, *cells = grouped._table()
+    rows = []
+    for group, row in zip(grouped._listed(), cells, strict=True):
+        *rest, verdict = map(escape, row)
+        if group.verdict not in (PASSED, UNTESTED):
+            verdict = f"<strong>{verdict}</strong>"
+        if id(group) in anchors:
+            verdict = f'<a href="#group-{anchors[id(group)]}">{verdict}</a>'
+        rows.append([*rest, verdict, _small_histogram(group.result) if group.result else ""])
+    titles, numeric = [*map(escape, header), "surprise"], range(len(grouped.by), len(header) - 1)
+    shown, hidden = rows[:_ROWS_SHOWN], rows[_ROWS_SHOWN:]
+    parts = ["<h2>Groups, the worst first</h2>" if hidden else "<h2>Groups</h2>"]
+    parts += [paragraphs([_KEY], "quiet"), table(titles, shown, numeric)]
+    if hidden:
+        more = table(titles, hidden, numeric)
+        parts.append(f"<details><summary>{len(hidden)} more groups</summary>{more}</details>")
+    return "".join(parts)
+
+
+def typical_coverage(grouped: GroupedResult) -> str:
+    shares = [[*group.result.coverage.values()] for group in grouped.groups if group.result]
+    return f"In the median group, t{coverage_in_words(*np.median(shares, axis=0))[1:]}"
+
+
+def _sizes_by_label(grouped: GroupedResult) -> dict[str, dict[str, np.ndarray]]:
+    """For each label of each column, rows of bias in spreads, spread ratio, and its interval."""
+    found: Any = defaultdict(lambda: defaultdict(list))
+    for group in grouped.groups:
+        if group.diagnosis is None:
+            continue
+        sizes, event = group.diagnosis.sizes, group.diagnosis.sizes._event
+        usable = sizes.spread > 0
+        rows = np.stack(
+            [sizes.bias.estimate / np.where(usable, sizes.spread, 1), *sizes.spread_ratio], 1
+        )
+        for axis, places in zip(
+            event.axes, np.unravel_index(event.places, event.shape), strict=True
+        ):
+            for k, label in enumerate(axis.text if 1 < len(axis.text) <= _MOST_LABELS else ()):
+                found[axis.name][label].append(rows[usable & (places == k)])
+        for column, label in group.labels.items():
+            found[column][label].append(rows[usable])
+    return {
+        column: {label: np.concatenate(x) for label, x in labels.items() if sum(map(len, x))}
+        for column, labels in found.items()
+        if 1 < len(labels) <= _MOST_LABELS
+    }
+
+
+def where_it_is_off(grouped: GroupedResult) -> str:
+    parts = []
+    for column, labels in _sizes_by_label(grouped).items():
+        rows, distances = [], {}
+        for label, values in labels.items():
+            bias, ratio = np.median(values[:, :2], axis=0)
+            narrow, wide = np.sum(values[:, 3] < 1), np.sum(values[:, 2] > 1)
+            counts = (f"{count} of {len(values)}" for count in (narrow, wide))
+            rows.append([escape(label), f"{bias:+.2f}", f"{ratio:.2f}", *counts])
+            side = f"{abs(bias):.2f} spreads too {'high' if bias > 0 else 'low'}"
+            text = f"typically {ratio:.2f} times as wide as its errors, and {side}"
+            distances[np.hypot(bias, np.log(max(ratio, 1e-9)))] = f"{column} {label}: {text}"
+        titles = [
+            escape(column),
+            "Bias, in spreads",
+            "Spread ratio",
+            "Clearly too narrow",
+            "Clearly too wide",
+        ]
+        worst = [f"The forecast is furthest off at {distances[x]}." for x in sorted(distances)[-1:]]
+        parts += [
+            f"<h3>By {escape(column)}</h3>",
+            paragraphs(worst),
+            table(titles, rows, range(1, 5)),
+        ]
+    count = sum(group.diagnosis is not None for group in grouped.groups)
+    key = f"{SIZES} These are medians over {count} groups and their variables."
+    return "".join(
+        ["<h2>Where it is off, and by how much</h2>", paragraphs([key], "quiet"), *parts]
+    ) * bool(parts)
