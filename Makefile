@@ -11,7 +11,7 @@ NEWEST_PYTHON ?= $(shell .ci/newest-python)
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series stats runtime checks verdict)
 
-.PHONY: demo test test-long lint notebooks test-floor test-newest test-gpu clean
+.PHONY: demo test test-long lint docs notebooks test-floor test-newest test-gpu clean
 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/jaxcal demo
@@ -29,6 +29,9 @@ lint: $(DEV)/ready
 	$(DEV)/bin/mypy
 	$(DEV)/bin/lint-imports --no-cache
 	$(DEV)/bin/python .ci/check_imports.py
+
+docs: $(DEV)/ready
+	PATH=$(DEV)/bin:$$PATH $(DEV)/bin/mkdocs build
 
 notebooks: $(DEV)/ready
 	$(DEV)/bin/python -m pytest -q -m notebooks tests

@@ -1,6 +1,7 @@
 """The notebooks run from top to bottom, and their set-up cell installs the right thing."""
 
 import json
+import re
 import subprocess
 from importlib import metadata
 from pathlib import Path
@@ -11,11 +12,25 @@ import pytest
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 EXPECTED = {
     "01_quick_start": "verconfident",
-    "02_numpyro": "Learned error covariance",
+    "02_numpyro": "Learned parameters",
     "03_power_study": "heavy tails",
     "04_macro_study": "stochastic_volatility",
     "05_finance_study": "P-values in percent",
     "06_benchmark": "Platform: cpu",
+    "07_gridded": "between neighbours along",
+}
+# Smaller settings, under which the long notebooks are run here.
+SHORTER = {
+    "03_power_study": {": 2000,": ": 200,", "replications=1000": "replications=100"},
+    "04_macro_study": {
+        '"burn_in": 300, "draws": 1000': '"last": "1978Q3", "burn_in": 50, "draws": 200',
+        '< "1984"': '< "1975"',
+    },
+    "05_finance_study": {
+        '"2015-01-01", "window": 1000': '"2022-01-01", "window": 250',
+        '"refit_every": 5': '"refit_every": 50',
+    },
+    "06_benchmark": {"in shapes:": "in shapes[:1]:", "5001": "601"},
 }
 
 
@@ -41,10 +56,14 @@ def set_up(monkeypatch, folder, installed, source=""):
     return commands
 
 
-def test_notebooks_share_one_set_up_and_hold_no_outputs():
+def test_notebooks_share_one_set_up_and_are_stored_with_their_outputs():
     assert [path.stem for path in NOTEBOOKS] == list(EXPECTED)
-    assert len({"".join(code_cells(path)[0]["source"]) for path in NOTEBOOKS}) == 1
-    assert not any(cell["outputs"] for path in NOTEBOOKS for cell in code_cells(path))
+    set_ups = ("".join(code_cells(path)[0]["source"]) for path in NOTEBOOKS)
+    assert len({re.sub("NEEDS = .*", "", text) for text in set_ups}) == 1
+    for path in NOTEBOOKS:
+        outputs = json.dumps([cell["outputs"] for cell in code_cells(path)])
+        assert EXPECTED[path.stem] in outputs
+        assert '"stderr"' not in outputs, "a warning would show the path of its author's machine"
 
 
 @pytest.mark.parametrize(
@@ -61,17 +80,29 @@ def test_set_up_installs_the_local_copy_and_keeps_jax(tmp_path, monkeypatch, fil
     (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / file).touch()
     (command,) = set_up(monkeypatch, tmp_path / start, ["jax", "jaxlib"])
-    wanted = f"jaxcal[notebooks] @ {(tmp_path / location).resolve().as_uri()}"
-    assert command[-3:] == [wanted, "jax==0.7.1", "jaxlib==0.7.1"]
+    wanted = f"jaxcal @ {(tmp_path / location).resolve().as_uri()}"
+    assert command[-4:] == ["matplotlib", wanted, "jax==0.7.1", "jaxlib==0.7.1"]
 
 
 def test_set_up_never_installs_by_name(tmp_path, monkeypatch):
     with pytest.raises(RuntimeError, match="Upload"):
         set_up(monkeypatch, tmp_path, [])
-    (command,) = set_up(monkeypatch, tmp_path, [], source="git+file:///srv/jaxcal")
-    assert command[-1] == "jaxcal[notebooks] @ git+file:///srv/jaxcal"
-    everything = ["jaxcal", "matplotlib", "numpyro", "optax", "pyarrow", "skfolio"]
-    assert set_up(monkeypatch, tmp_path, everything) == []
+    assert set_up(monkeypatch, tmp_path, ["jaxcal", "matplotlib"]) == []
+
+
+@pytest.mark.parametrize(
+    ("source", "location"),
+    [
+        ("https://example.org/jaxcal", "git+https://example.org/jaxcal"),
+        ("git@example.org:a/jaxcal.git", "git+ssh://git@example.org/a/jaxcal.git"),
+        ("file:///srv/jaxcal.git", "git+file:///srv/jaxcal.git"),
+        ("git+file:///srv/jaxcal", "git+file:///srv/jaxcal"),
+        ("https://example.org/main.zip", "https://example.org/main.zip"),
+    ],
+)
+def test_set_up_takes_urls(tmp_path, monkeypatch, source, location):
+    (command,) = set_up(monkeypatch, tmp_path, [], source)
+    assert command[-1] == f"jaxcal @ {location}"
 
 
 @pytest.mark.notebooks
@@ -80,9 +111,11 @@ def test_notebook_runs(path, tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
-    monkeypatch.setenv("JAXCAL_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
+    for long, short in SHORTER.get(path.stem, {}).items():
+        (cell,) = (cell for cell in notebook.cells if long in cell.source)
+        cell.source = cell.source.replace(long, short)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert EXPECTED[path.stem] in json.dumps(outputs)

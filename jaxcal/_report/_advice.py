@@ -1,5 +1,7 @@
 """What a result means and what to do next, for a reader who knows none of the terms."""
 
+import numpy as np
+
 from jaxcal._diagnosis import Diagnosis
 from jaxcal._verdict import PASSED, CalibrationResult
 
@@ -65,5 +67,14 @@ def reconciliation(result: CalibrationResult, diagnosis: Diagnosis) -> list[str]
             f"The verdict is {result.verdict}, yet the spread errs the other way in places. The "
             "verdict weighs variables and periods by the size of their errors, and counts bias "
             "too; the diagnosis takes each on its own scale. Mend the first finding first."
+        ]
+    if (
+        result.verdict != PASSED
+        and "too_narrow" not in kinds
+        and np.mean(diagnosis.sizes.spread_ratio.high < 1) > 0.5
+    ):
+        return [
+            "The sizes below also show that the forecast is too narrow for most variables. The "
+            "diagnosis does not list that, as it needs stronger evidence than an interval does."
         ]
     return [] if kinds else ["No specific fault was found. Small ones need many periods to show."]

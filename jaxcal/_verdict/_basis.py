@@ -7,6 +7,8 @@ import numpy as np
 from jaxcal._checks import Problem
 from jaxcal.series import Method
 
+UNKNOWN_WEIGHTS = [0.0]
+
 
 class Basis(NamedTuple):
     """The marks are sums that the order of the variables does not change."""

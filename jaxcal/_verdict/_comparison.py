@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from jaxcal._support import CHECK_INPUT, warn_caller, with_remarks
+from jaxcal._verdict._basis import UNKNOWN_WEIGHTS
 from jaxcal._verdict._result import CalibrationResult, pvalue_text
 from jaxcal.stats import MIN_PERIODS, check_level, hac_t_test
 
@@ -116,6 +117,8 @@ def _check_outcomes(a: CalibrationResult, b: CalibrationResult, rows: Any) -> li
             "A result does not record how its scores were computed. Check that both are for the "
             "same outcomes, and that neither was standardised."
         ]
+    if a._basis.weight_marks == UNKNOWN_WEIGHTS:
+        return ["Series do not record their variable_weights. Check that both had the same."]
     if a._basis.outcome_marks and b._basis.outcome_marks:
         ours, theirs = (
             np.take(a._basis.outcome_marks, rows[0]),

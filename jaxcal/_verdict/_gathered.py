@@ -9,7 +9,7 @@ import numpy as np
 from jaxcal._arrays import is_traced
 from jaxcal._checks import Size, cautions
 from jaxcal._support import warn_caller
-from jaxcal._verdict._basis import Basis
+from jaxcal._verdict._basis import UNKNOWN_WEIGHTS, Basis
 from jaxcal._verdict._result import CalibrationResult
 from jaxcal._verdict._tests import Tests
 from jaxcal.reductions import NAMES, resolve
@@ -105,7 +105,9 @@ def series_test(
     else:
         size = Size(background.members.astype(int), int(background.variables.max()))
         chosen, messages = tests.entropy_for(method), []
-        basis = Basis(method.standardize, [0.0] * method.weighs_variables, count, rows.tolist(), [])
+        basis = Basis(
+            method.standardize, UNKNOWN_WEIGHTS * method.weighs_variables, count, rows.tolist(), []
+        )
     fields, found = tests.run(kept, method, lambda t: f"period {rows[t]}", varies=True)
     tied = (kept.pit_upper - kept.pit_lower) * method.places(size.counts) - 1
     messages += [*found, *cautions(kept, size, method, np.maximum(tied, 0), chosen == "t")]

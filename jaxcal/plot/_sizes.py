@@ -14,7 +14,7 @@ _LEADS = ("horizon", "lead", "lead_time", "leadtime", "step", "forecast_period",
 _MOST_NAMES = 30
 
 
-def sizes(diagnosis: Any, *, by: str | None = None, figure: Any = None) -> Any:
+def sizes(diagnosis: Any, *, by: str | tuple[str, str] | None = None, figure: Any = None) -> Any:
     """The bias on the left, and the spread ratio on the right: below 1 is too narrow.
 
     A vector is shown by variable, a path by lead, and a field as two maps. Over further axes,
@@ -22,7 +22,7 @@ def sizes(diagnosis: Any, *, by: str | None = None, figure: Any = None) -> Any:
 
     Args:
         diagnosis: From `diagnose`, or its `sizes`.
-        by: The name of an axis to draw along, such as "lead" or "lat".
+        by: The name of an axis to draw along, such as "lead"; or two names, for a map.
         figure: The empty Matplotlib figure to draw on, and to return. By default a new one.
     """
     found = getattr(diagnosis, "sizes", diagnosis)
@@ -30,12 +30,12 @@ def sizes(diagnosis: Any, *, by: str | None = None, figure: Any = None) -> Any:
         raise ValueError(f"Cannot plot a {type(diagnosis).__name__}. Pass what diagnose returns.")
     event = found._event
     names = [axis.name for axis in event.axes]
-    if by is not None and by not in names:
-        raise ValueError(f"by is {by!r}, but the axes are {', '.join(names)}. Name one of those.")
-    by = by or next((name for name in names if fold(name) in _LEADS), None)
-    ordered = event.ordered or tuple(k for k, size in enumerate(event.shape) if size > 1)
-    if by is None and len(ordered) == 1 and (event.ordered or len(found.spread) > _MOST_NAMES):
-        by = names[ordered[0]]
+    asked = [by] if isinstance(by, str) else list(by or ())
+    if not set(asked) <= set(names) or len(asked) > 2:
+        raise ValueError(f"by is {by!r}, but the axes are {', '.join(names)}. Name one or two.")
+    kept = tuple(map(names.index, asked or [name for name in names if fold(name) in _LEADS][:1]))
+    if not kept and (event.ordered or len(found.spread) > _MOST_NAMES):
+        kept = (event.ordered or tuple(k for k, size in enumerate(event.shape) if size > 1))[-2:]
     if figure is None:
         figure = require("matplotlib.pyplot", "plot").figure(figsize=SIZE, layout="constrained")
     for name, ax in zip(_TITLES, figure.subplots(1, 2), strict=True):
@@ -43,10 +43,10 @@ def sizes(diagnosis: Any, *, by: str | None = None, figure: Any = None) -> Any:
         values = [np.where(np.isinf(x), np.nan, x) for x in getattr(found, name)]
         values[2] = np.where(np.isnan(values[2]), np.fmax.reduce(np.ravel(values)), values[2])
         ax.set_title(_TITLES[name], fontsize="medium")
-        if by is not None:
-            _along(axes(ax), event, names.index(by), values, _IDEAL[name])
-        elif len(ordered) > 1 and (event.ordered or len(found.spread) > _MOST_NAMES):
-            _on_grid(ax, event, ordered[-2:], values[0], _IDEAL[name])
+        if len(kept) == 1:
+            _along(axes(ax), event, kept[0], values, _IDEAL[name])
+        elif kept:
+            _on_grid(ax, event, kept, values[0], _IDEAL[name])
         else:
             _by_variable(axes(ax), found.variable_names, values, _IDEAL[name])
     return figure

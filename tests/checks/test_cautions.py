@@ -22,7 +22,7 @@ def chains(members, correlation):
         (OBS, np.sort(chains(200, 0), axis=1), {"estimator": "split"}, "sorted"),
         (OBS, chains(200, 0.9), {}, "autocorrelated.*thin"),
         (OBS * [1, 100, 1], MEMBERS * [1, 100, 1], {}, "variable 1 dominates.*standardize"),
-        (OBS[:, 0] > 2, MEMBERS[..., 0] > 2, {}, "Rely on the GBT test"),
+        (OBS[:, 0] > 2, MEMBERS[..., 0] > 2, {"entropy": "t"}, "ties with many members"),
         (OBS, chains(200, 0.9), {"estimator": "split"}, "autocorrelated"),
         (OBS, chains(100, 0.4), {"reduction": "dawid_sebastiani"}, "autocorrelated"),
         (

@@ -120,7 +120,7 @@ def test_report_is_self_contained_and_escapes_labels(run, options):
     page = Page("r.html")
     assert "script" not in page.tags
     assert HOSTILE in page.text
-    assert page.tags.count("img") == 2
+    assert page.tags.count("img") == 3
     assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
     printed = json.loads(out)
     (diagnosis,) = (g["diagnosis"] for g in printed.get("groups", [printed]) if "diagnosis" in g)
@@ -165,7 +165,7 @@ def test_examples_of_the_help_and_the_manual(run, line):
         np.save("obs.npy", OBS)
     code, out, _ = run(line)
     assert code == (3 if "--fail-on-reject" in line else 0)
-    assert "entropy" in out
+    assert "entropy" in out or "sequential" in out
 
 
 def test_without_extras(run):

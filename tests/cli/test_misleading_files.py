@@ -52,7 +52,7 @@ def run(monkeypatch, capsys):
     ],
 )
 def test_right_result(run, case, line, periods, variables, gbt, entropy):
-    result = json.loads(run(case, f"test {line} --json")[1])
+    result = json.loads(run(case, f"test {line} --json --entropy t")[1])
     assert (result["periods"], result["variables"]) == (periods, variables)
     pvalues = result["gbt"]["pvalue"], result["entropy"]["pvalue"]
     assert pvalues == pytest.approx((gbt, entropy), abs=6e-5)

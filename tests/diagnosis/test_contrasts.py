@@ -1,8 +1,13 @@
+import jax
 import numpy as np
 import pytest
 
-from jaxcal._diagnosis._contrasts import Contrast, measure
+from jaxcal._checks import check_inputs
+from jaxcal._diagnosis._contrasts import measure
 from jaxcal._diagnosis._evidence import locate_change
+from jaxcal._diagnosis._features import Block, features
+from jaxcal._support import Event
+from jaxcal.distributions import Weighted
 
 
 @pytest.mark.parametrize("variables", [1, 2, 4, 33])
@@ -14,20 +19,36 @@ def test_null_moments_are_those_of_each_point_taking_the_observations_place(
     pool = np.random.default_rng(0).exponential(size=(points, variables))
     pool = np.floor(pool) if tied else pool
     turns = np.stack([np.roll(pool, shift, axis=0) for shift in range(points)])
-    for contrast in measure([(turns[:, 0], turns[:, 1:])], points):
-        if isinstance(contrast, Contrast):
-            np.testing.assert_allclose(contrast.value.mean(axis=1), 0, atol=1e-10)
-            second = np.mean(contrast.value**2, axis=1, keepdims=True)
-            np.testing.assert_allclose(contrast.variance - second, 0, atol=1e-10)
+    shares = np.full((1, variables), 1 / variables)
+    block = Block(turns[:, 0], turns[:, 1:], np.ones((points, points - 1)), shares, None)
+    *halves, _, _, _, _, _ = features(Event((variables,)), block, np)
+    for value, variance in zip(halves[::2], halves[1::2], strict=True):
+        np.testing.assert_allclose(value.mean(axis=0), 0, atol=1e-10)
+        np.testing.assert_allclose(variance - np.mean(value**2, axis=0), 0, atol=1e-10)
 
 
-def test_missing_members_and_blocks_change_nothing():
+def measured(obs, forecast, **options):
+    return jax.tree.leaves(measure(check_inputs(obs, forecast, **options), progress=False))
+
+
+def test_missing_and_weightless_members_change_nothing():
     rng = np.random.default_rng(0)
     obs, members = rng.normal(size=(12, 3)), rng.normal(size=(12, 6, 3))
-    gappy = np.insert(members, [0, 4], np.nan, axis=1)
-    blocks = [(obs[:5], gappy[:5]), (obs[5:], gappy[5:])]
-    for found, expected in zip(measure(blocks, 12), measure([(obs, members)], 12), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-12)
+    gappy = measured(obs, np.insert(members, [0, 4], np.nan, axis=1), nan_policy="omit")
+    weighted = measured(obs, Weighted(np.insert(members, 0, 99, axis=1), [0, *[3] * 6]))
+    for expected, *found in zip(measured(obs, members), gappy, weighted, strict=True):
+        np.testing.assert_allclose(found, [expected] * 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("event", [(3,), (6, 7)])
+def test_an_accelerator_measures_the_same(event, request):
+    pool = 280 + np.random.default_rng(0).normal(size=(12, 9, *event)).astype(np.float32)
+    expected = measured(pool[:, 0], pool[:, 1:])
+    request.getfixturevalue("accelerator")
+    for found, exact in zip(
+        measured(pool[:, 0], jax.numpy.asarray(pool[:, 1:])), expected, strict=True
+    ):
+        np.testing.assert_allclose(found, exact, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("stretch", [(0, 30), (20, 60), (150, 200)])

@@ -9,7 +9,9 @@ import pytest
 
 import jaxcal
 from jaxcal import kernels
+from jaxcal._diagnosis._contrasts import _on_accelerator
 from jaxcal._runtime import _stream
+from jaxcal._support import Event
 from jaxcal.distributions import NormalMixture
 from jaxcal.power._config import read_study
 from jaxcal.power._literal import Literal
@@ -92,4 +94,13 @@ def test_a_batch_of_a_power_study(model, options):
     shared = jax.tree.map(jax.numpy.asarray, shared)
     found = census(lambda i: program(simulation(i, models), shared), (250,), dtype="int32")
     assert found.launches <= 150
+    assert not found.waits
+
+
+@pytest.mark.parametrize("event", [(10,), (30, 40)])
+def test_a_block_of_diagnose(event):
+    count, variables = 128, math.prod(event)
+    shapes = (count, variables), (count, 50, variables), (count, 50), (1, variables)
+    found = census(lambda *x: _on_accelerator(Event(event), *x, None), *shapes)
+    assert found.launches <= 100
     assert not found.waits

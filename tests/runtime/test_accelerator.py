@@ -11,7 +11,7 @@ from jaxcal._runtime import Programs, _devices, _periods
 from jaxcal.distributions import Normal, NormalMixture
 from tests import formulas
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")]
 
 
 @pytest.fixture

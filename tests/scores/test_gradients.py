@@ -9,6 +9,8 @@ from jaxcal import kernels
 from jaxcal._arrays import precision
 from jaxcal.scores import energy_score, kernel_score
 
+pytestmark = pytest.mark.long
+
 
 def plain(obs, members, weights, gaussian=False):
     def distance(gaps):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import jaxcal
-from benchmarks.size import NAMES, TARGET, Case, rejection_rates
+from benchmarks.size import NAMES, Case, rejection_rates
 from tests.stats.processes import assert_rate
 
-RUNS = 500
+RUNS, TARGET = 500, (0.03, 0.07)
 
 
 @pytest.mark.parametrize("members", [2, 51])
@@ -19,7 +19,7 @@ def test_both_default_tests(members):
 
 @pytest.mark.long
 def test_every_reduction():
-    for gbt, _ in rejection_rates(Case("normal", 3, 11, 200), RUNS, NAMES, check=False).values():
+    for gbt, *_ in rejection_rates(Case("normal", 3, 11, 200), RUNS, NAMES, check=False).values():
         assert_rate(gbt, RUNS, *TARGET)
 
 
@@ -27,7 +27,7 @@ def test_every_reduction():
 @pytest.mark.parametrize("variables", [1, 2])
 @pytest.mark.long
 def test_tied_data(data, variables):
-    gbt, _ = rejection_rates(Case(data, variables, 11, 200), RUNS)["energy"]
+    gbt, *_ = rejection_rates(Case(data, variables, 11, 200), RUNS)["energy"]
     assert_rate(gbt, RUNS, *TARGET)
 
 
@@ -41,3 +41,10 @@ def test_innsbrucks_raw_temperature_is_rejected_outright(real_data, estimator):
             obs, members = table[:periods, 0], table[:periods, 1:]
             result = jaxcal.calibration_test(obs, members, estimator=estimator, kernel=kernel)
             assert result.gbt.pvalue < bound
+
+
+@pytest.mark.parametrize("data", ["log-normal", "Cauchy", "95% zeros"])
+@pytest.mark.long
+def test_the_entropy_test_with_skewed_scores_and_few_periods(data):
+    _, entropy, _ = rejection_rates(Case(data, 2, 20, 50), 1000)["energy"]
+    assert_rate(entropy, 1000, 0.03, 0.05)

@@ -15,7 +15,7 @@ def test_result_is_the_formulas_followed_by_the_tests(estimator):
     obs, members = formulas.calibrated(1025, 21, 3)
     lower, upper, realized, expected = reference = formulas.energy_series(obs, members, estimator)
     options = {"kernel": "bartlett", "lags": 3}
-    result = calibration_test(obs, members, estimator=estimator, **options)
+    result = calibration_test(obs, members, estimator=estimator, entropy="t", **options)
     formulas.assert_series(result.series, reference, rtol=1e-12, pit_atol=1e-15)
     assert result.gbt.pvalue == pytest.approx(
         stats.knueppel_test(lower, upper=upper, **options).pvalue

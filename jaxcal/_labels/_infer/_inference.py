@@ -32,6 +32,10 @@ def infer(obs: Any, forecast: Any, layout: Layout, remarks: Remarks) -> Reading:
     table, outcomes, outcomes_by = _values(pair, layout)
     matches = {table.find(a, "match"): outcomes.find(b, "match") for a, b in layout.match.items()}
     clock = infer_clock(table, outcomes, matches, layout, remarks)
+    if clock.observed not in outcomes or clock.due not in table:
+        raise ValueError(
+            "Layout(match=...) pairs the time with the variable. Name a column of times."
+        )
     table, aliases = _with_lead(table, clock, pair, layout)
 
     def find(given: str, option: str) -> str:
