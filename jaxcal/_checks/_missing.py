@@ -10,11 +10,11 @@ from jaxcal.stats import MIN_PERIODS
 _LISTED_PERIODS = 5
 
 
-def check_periods(count: int, reason: str = "") -> None:
+def check_periods(count: int, reason: str = "", remedy: str = "") -> None:
     if count < MIN_PERIODS:
         raise ValueError(
             f"There are too few periods{reason}: {count}. The tests need at least {MIN_PERIODS}, "
-            "and about 50 to be reliable. Give a longer series."
+            f"and about 50 to be reliable. Give a longer series.{remedy}"
         )
 
 
@@ -37,6 +37,13 @@ def without_periods(problem: Problem, unwanted: np.ndarray, reason: str) -> Prob
 
 def _omit(problem: Problem) -> Problem:
     lacking = np.isnan(problem.all_obs[problem.rows]).any(axis=1)
+    remedy = ' To keep what they have, pass nan_policy="partial".'
+    if 2 * np.sum(lacking & ~np.isnan(problem.all_obs[problem.rows]).all(axis=1)) > len(lacking):
+        doubt = f"Most periods are left out, as they lack some observations.{remedy}"
+        check_periods(
+            int(np.sum(~lacking)), " left without those with a missing observation", remedy
+        )
+        problem = dataclasses.replace(problem, doubts=(*problem.doubts, doubt))
     problem = without_periods(problem, lacking, "a missing observation")
     ensemble = problem.ensemble
     if ensemble is None:

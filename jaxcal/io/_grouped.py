@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._diagnosis import Diagnosis
 from jaxcal._support import (
     CHECK_INPUT,
     Axis,
@@ -26,38 +25,14 @@ from jaxcal._support import (
     write_text,
 )
 from jaxcal._verdict import PASSED, CalibrationResult, decode, encode, pvalue_text
+from jaxcal.io._group import GroupResult, digest, row_of
 from jaxcal.io._multiplicity import ADJUSTMENTS, adjusted
 
 UNTESTED = "not tested"
 _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
 _TEXT_WIDTH = 100
-_REMARKS_SHOWN = 12
 _SHORT_TABLE = 20
-
-
-@dataclass(frozen=True, eq=False)
-class GroupResult:
-    """One group's result or, in `error`, why it has none.
-
-    Attributes:
-        labels: For each column that forms the groups, this group's label.
-        adjusted_pvalue: `result.pvalue`, adjusted for the number of groups tested.
-        verdict: That of `result` if the adjusted p-value is below the level, else "no evidence
-            against calibration"; or "not tested".
-        diagnosis: If one was asked for and could be made. `save` does not store it.
-    """
-
-    labels: dict[str, str]
-    result: CalibrationResult | None
-    adjusted_pvalue: float | None
-    verdict: str
-    error: str | None
-    diagnosis: Diagnosis | None = None
-
-    @property
-    def name(self) -> str:
-        return ", ".join(f"{column}={label}" for column, label in self.labels.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,12 +67,12 @@ class GroupedResult:
         """The groups' warnings and errors; those that differ only in figures are given once."""
         errors = [(g, f"Not tested: {g.error}") for g in self.groups if g.error]
         cautions = [(g, text) for g in self.groups if g.result for text in g.result.warnings]
-        return _digest(sorted(errors + cautions, key=lambda x: not x[1].startswith(CHECK_INPUT)))
+        return digest(sorted(errors + cautions, key=lambda x: not x[1].startswith(CHECK_INPUT)))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out, summed up in the same way."""
-        return _digest([(g, text) for g in self.groups if g.result for text in g.result.notes])
+        return digest([(g, text) for g in self.groups if g.result for text in g.result.notes])
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON. A tested group has the entries of its result's `to_dict()`."""
@@ -123,7 +98,7 @@ class GroupedResult:
         }
 
     def _columns(self) -> dict[str, list[Any]]:
-        rows = [_row(group) for group in self.groups]
+        rows = [row_of(group) for group in self.groups]
         columns = {name: [row[name] for row in rows] for name in rows[0]}
         labels = {
             f"group_{name}" if name in columns else name: [g.labels[name] for g in self.groups]
@@ -145,7 +120,7 @@ class GroupedResult:
             places = {label: place for place, label in enumerate(text)}
             codes.append([places[label] for label in labels])
         cells = np.ravel_multi_index(codes, [len(axis.text) for axis in axes]) if axes else None
-        rows = [_row(group) for group in self.groups]
+        rows = [row_of(group) for group in self.groups]
         values = {}
         for name, example in rows[0].items():
             column = np.array(
@@ -249,51 +224,6 @@ class GroupedResult:
 def printable(text: str) -> str:
     """A label without the control characters that would steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
-def _row(group: GroupResult) -> dict[str, Any]:
-    result = group.result
-    row = {name: result and getattr(result, name) for name in ("periods", "members", "variables")}
-    for test in ("gbt", "entropy"):
-        for name in ("statistic", "pvalue"):
-            row[f"{test}_{name}"] = result and getattr(getattr(result, test), name)
-    return row | {
-        "pvalue": result and result.pvalue,
-        "adjusted_pvalue": group.adjusted_pvalue,
-        "verdict": group.verdict,
-        "notes": " ".join(result.notes) if result else "",
-        "warnings": " ".join(result.warnings) if result else "",
-        "error": group.error or "",
-        "mean_score": result and result.mean_score,
-        "coverage_50": result and result.coverage[0.5],
-        "coverage_90": result and result.coverage[0.9],
-        **_typical_sizes(group.diagnosis),
-    }
-
-
-def _typical_sizes(diagnosis: Diagnosis | None) -> dict[str, float | None]:
-    """Medians over the variables."""
-    if diagnosis is None or not (usable := diagnosis.sizes.spread > 0).any():
-        return {"bias_in_spreads": None, "spread_ratio": None}
-    sizes = diagnosis.sizes
-    return {
-        "bias_in_spreads": float(np.median(sizes.bias.estimate[usable] / sizes.spread[usable])),
-        "spread_ratio": float(np.median(sizes.spread_ratio.estimate[usable])),
-    }
-
-
-def _digest(remarks: list[tuple[GroupResult, str]]) -> tuple[str, ...]:
-    alike: dict[str, list[tuple[GroupResult, str]]] = {}
-    for group, text in remarks:
-        alike.setdefault(re.sub(r"'[^']*'|[\d.,]+", "", text), []).append((group, text))
-    lines = []
-    for (group, text), *others in alike.values():
-        same = "the same" if all(other == text for _, other in others) else "the like"
-        more = f", and {same} in {len(others)} more" if others else ""
-        lines.append(f"{text} [{group.name}{more}]" if group.labels else text)
-    if len(lines) > _REMARKS_SHOWN:
-        lines[_REMARKS_SHOWN:] = [f"{len(lines) - _REMARKS_SHOWN} more are in the groups' rows."]
-    return tuple(lines)
 
 
 def grouped_result(

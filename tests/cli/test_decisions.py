@@ -70,3 +70,9 @@ def test_the_report_reconciles_a_diagnosis_with_a_verdict(tmp_path):
     diagnosis = jaxcal.diagnose(2 * pair[0], pair[1])
     jaxcal.write_report(jaxcal.calibration_test(*pair), tmp_path / "r.html", diagnosis=diagnosis)
     assert "found nothing, but the diagnosis did" in (tmp_path / "r.html").read_text()
+
+
+def test_latitudes_of_groups_stay_numbers_in_their_order():
+    pair = (x.sel(height=2).assign_coords(lat=[-7.5, 7.5, 22.5]) for x in (OBS, FORECAST))
+    table = io.calibration_by_group(*pair, io.Layout(by="lat")).to_xarray()
+    assert table.lat.values.tolist() == [-7.5, 7.5, 22.5]

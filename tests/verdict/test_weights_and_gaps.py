@@ -132,6 +132,16 @@ def test_partial_tables_keep_their_periods():
     np.testing.assert_allclose(sizes.bias.estimate, np.nanmean(MEMBERS.mean(axis=1) - obs, axis=0))
 
 
+def test_scattered_gaps_at_many_stations():
+    rng = np.random.default_rng(0)
+    obs = np.where(rng.random((365, 40)) < 0.1, np.nan, rng.normal(size=(365, 40)))
+    members = rng.normal(size=(365, 20, 40))
+    with pytest.warns(CalibrationWarning) as caught:
+        calibration_test(obs, members, nan_policy="omit")
+    assert 'nan_policy="partial"' in str(caught[0].message)
+    assert calibration_test(obs, members, nan_policy="partial").periods == 365
+
+
 def test_thinning():
     rng = np.random.default_rng(0)
     obs, noise = rng.normal(size=(200, 2)), rng.normal(size=(200, 260, 2))
