@@ -16,16 +16,15 @@ class Basis(NamedTuple):
     standardized: bool
     weight_marks: list[float]  # empty without variable weights
     given_periods: int
-    rows: list[int]  # of the periods tested, among those given
-    outcome_marks: list[float]  # one for each period tested; empty if unknown
+    rows: np.ndarray  # of the periods tested, among those given
+    outcome_marks: np.ndarray  # one for each period tested; empty if unknown
 
 
-def basis_of(problem: Problem, method: Method, outcomes: np.ndarray) -> Basis:
-    used = True if problem.observed is None else problem.observed[problem.rows]
-    weights, marks = problem.variable_weights, []
-    sizes = (np.abs(outcomes) / 2 + outcomes / 4) * used / problem.variables
+def basis_of(problem: Problem, method: Method) -> Basis:
+    obs, weights, marks = problem.all_obs, problem.variable_weights, []
+    obs = obs if problem.observed is None else obs * problem.observed
     if weights is not None:
         marks = [float(weights.sum()), float(np.sum(weights**2))]
-        sizes *= weights / weights.max()
-    rows = problem.rows.tolist()
-    return Basis(method.standardize, marks, len(problem.all_obs), rows, sizes.sum(axis=1).tolist())
+        obs = obs * np.sqrt(weights / weights.max())
+    squares = np.einsum("td,td->t", obs, obs, dtype=float, casting="unsafe")[problem.rows]
+    return Basis(method.standardize, marks, len(obs), problem.rows, np.nan_to_num(squares))

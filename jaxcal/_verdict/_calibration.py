@@ -34,9 +34,12 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
             "member, and that the forecast's parameters are valid and its draws in its support."
         )
     counts = problem.members if problem.counts is None else problem.counts
-    assert series._background is not None
-    untied = method.estimator == "exact" or np.any(tied < method.compared_members(counts))
-    if untied and series._background.null_sd.any():
+    untied = (
+        series.pit_upper - series.pit_lower < 1
+        if method.weighted
+        else tied < method.compared_members(counts)
+    )
+    if method.estimator == "exact" or untied.any():
         return
     blocks = ((rows, problem.members_at(rows)) for rows in problem.row_blocks())
     pairs = (rounded_alike(problem.all_obs[rows], members) for rows, members in blocks)
@@ -193,9 +196,8 @@ def calibration_test(
         print(*advice, file=sys.stderr)
     series, tied = stream_series(problem, task, progress)
     _check_series(problem, method, series, tied)
-    outcomes = problem.obs
     fields, messages = tests.run(
-        series, method, problem.label, bool((outcomes != outcomes[0]).any())
+        series, method, problem.label, lambda: np.ptp(problem.obs, axis=0).any()
     )
     scores = np.stack([series.realized, series.expected])
     doubts = slips(problem, method, scores, fields["verdict"] != PASSED)
@@ -212,5 +214,5 @@ def calibration_test(
         notes=(*problem.notes, *shaping, *advice),
         warnings=tuple(messages),
         entropy_test=entropy,
-        _basis=basis_of(problem, method, outcomes),
+        _basis=basis_of(problem, method),
     )

@@ -119,7 +119,7 @@ def _check_outcomes(a: CalibrationResult, b: CalibrationResult, rows: Any) -> li
         ]
     if a._basis.weight_marks == UNKNOWN_WEIGHTS:
         return ["Series do not record their variable_weights. Check that both had the same."]
-    if a._basis.outcome_marks and b._basis.outcome_marks:
+    if len(a._basis.outcome_marks) and len(b._basis.outcome_marks):
         ours, theirs = (
             np.take(a._basis.outcome_marks, rows[0]),
             np.take(b._basis.outcome_marks, rows[1]),

@@ -106,9 +106,9 @@ def series_test(
         size = Size(background.members.astype(int), int(background.variables.max()))
         chosen, messages = tests.entropy_for(method), []
         basis = Basis(
-            method.standardize, UNKNOWN_WEIGHTS * method.weighs_variables, count, rows.tolist(), []
+            method.standardize, UNKNOWN_WEIGHTS * method.weighs_variables, count, rows, np.empty(0)
         )
-    fields, found = tests.run(kept, method, lambda t: f"period {rows[t]}", varies=True)
+    fields, found = tests.run(kept, method, lambda t: f"period {rows[t]}", varies=lambda: True)
     tied = (kept.pit_upper - kept.pit_lower) * method.places(size.counts) - 1
     messages += [*found, *cautions(kept, size, method, np.maximum(tied, 0), chosen == "t")]
     warn_caller(messages)

@@ -34,7 +34,7 @@ def encode(result: Any) -> dict[str, Any]:
     optional = {
         "entropy_test": None if test == "t" else test,
         "horizon": sequential and sequential.horizon,
-        "basis": basis and basis._asdict(),
+        "basis": basis and {name: np.asarray(x).tolist() for name, x in basis._asdict().items()},
     }
     record |= {name: value for name, value in optional.items() if value is not None}
     for name in _TESTS:
@@ -72,7 +72,9 @@ def optional_fields(record: dict[str, Any], series: CalibrationSeries) -> dict[s
         bounds = {"upper": series.pit_upper, "horizon": record["horizon"]}
         fields["sequential"] = sequential_test(series.pit_lower, **bounds)
     if "basis" in record:
-        fields["_basis"] = basis = Basis(**record["basis"])
-        if {len(basis.rows), len(basis.outcome_marks or basis.rows)} != {len(series.pit)}:
+        basis = Basis(**record["basis"])
+        rows, marks = np.array(basis.rows, int), np.array(basis.outcome_marks, float)
+        fields["_basis"] = basis._replace(rows=rows, outcome_marks=marks)
+        if rows.shape != series.pit.shape or marks.shape not in ((0,), rows.shape):
             raise ValueError("its basis does not have one entry for each period")
     return fields

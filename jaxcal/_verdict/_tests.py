@@ -34,11 +34,15 @@ class Tests:
         return self.entropy or ("t" if method.is_papers else "moments")
 
     def run(
-        self, series: CalibrationSeries, method: Method, label: Callable[[int], str], varies: bool
+        self,
+        series: CalibrationSeries,
+        method: Method,
+        label: Callable[[int], str],
+        varies: Callable[[], Any],
     ) -> tuple[dict[str, Any], list[str]]:
         """The fields of a result that the tests decide, and their warnings.
 
-        `varies` says whether the observations differ from period to period.
+        `varies()` says whether the observations differ from period to period.
         """
         infinite, messages = np.flatnonzero(np.isinf(series.difference)), []
         if len(infinite):
@@ -68,12 +72,14 @@ class Tests:
             "verdict": verdict_of(gbt.pvalue, entropy, series.pit, surprise, self.level),
         }, messages
 
-    def _entropy_test(self, series: CalibrationSeries, method: Method, varies: bool) -> MeanResult:
+    def _entropy_test(
+        self, series: CalibrationSeries, method: Method, varies: Callable[[], Any]
+    ) -> MeanResult:
         difference, null = series.difference, series._background
         constant = np.ptp(difference) <= 1e-12 * np.abs(difference).max()
         # Ranks are constant if the observation is always beyond the members.
         outside = (series.pit_lower == 0) | (series.pit_upper == 1)
-        if constant and not (outside.all() and difference[0] and varies):
+        if constant and not (outside.all() and difference[0] and varies()):
             raise ValueError(
                 "The difference between realized and expected score is constant, so it cannot be "
                 "tested. Check that the periods are not copies of one forecast and observation."

@@ -71,19 +71,21 @@ def _bounds(comparison: Comparison, method: Method) -> tuple[Array, Array, Array
 
 def _null_moments(comparison: Comparison) -> tuple[Array, Array]:
     """The standard deviation and skewness of `difference`, had any point been the observation."""
-    observed, simulated, shares = lax.stop_gradient((*comparison[:2], comparison.shares))
-    gaps = simulated - observed
-    extent = jnp.max(jnp.abs(gaps))
-    gaps /= jnp.where(extent > 0, extent, 1)
-    count = len(gaps) if shares is None else 1 / jnp.sum(shares**2)
-    mean = jnp.average(gaps, weights=shares) * count / (count + 1)
-    second, third = (
-        (jnp.average((gaps - mean) ** k, weights=shares) * count + (-mean) ** k) / (count + 1)
-        for k in (2, 3)
-    )
+    observed, simulated, realized, expected, shares = lax.stop_gradient(comparison[:5])
+    count = len(simulated) if shares is None else 1 / jnp.sum(shares**2)
+    stretch = (count + 1) / (count - comparison.counts_obs)
+    own = (realized - expected) / stretch  # the observation's distance from the pool's mean
+    mean = observed - own
+    unit = jnp.abs(mean) + jnp.abs(own) + jnp.abs(simulated[0] - mean)
+    unit = jnp.where(unit > 0, unit, 1)
+    gaps = (simulated - mean) / unit
+    # On a CPU a product is faster than a sum.
+    weights = jnp.ones_like(gaps) if shares is None else shares * count
+    sums = (jnp.matmul(gaps**k, weights, precision=lax.Precision.HIGHEST) for k in (2, 3))
+    second, third = ((x + (own / unit) ** k) / (count + 1) for k, x in enumerate(sums, 2))
     sd = jnp.sqrt(second)
     skew = third / jnp.where(second > 0, second, 1) / jnp.where(second > 0, sd, 1)
-    return sd * extent * (count + 1) / (count - comparison.counts_obs), skew
+    return sd * unit * stretch, skew
 
 
 def _shares(members: Array, weights: Array | None, ragged: bool) -> tuple[Array, Array | None]:

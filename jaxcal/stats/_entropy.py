@@ -72,7 +72,7 @@ def _two_sided(value: Array, sd: Array, skew: Array) -> Array:
         room = 1 - scale * point[:, None]
         excess = point * (_NORMAL_SHARE + np.sum(variance / room, axis=-1)) - value
         curvature = _NORMAL_SHARE + np.sum(variance / room**2, axis=-1)
-        if np.all(np.abs(excess) < 1e-11 * value):
+        if np.all(np.abs(excess) < 1e-9 * value):
             break
         low, high = np.where(excess < 0, point, low), np.where(excess > 0, point, high)
         step = point - excess / curvature
