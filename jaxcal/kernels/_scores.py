@@ -9,16 +9,22 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcal.kernels._batching import batch_limit, in_batches
+from jaxcal.kernels._batching import SMALL_ITEM, batch_limit, in_batches
 from jaxcal.kernels._conditions import by_platform, conditions, under
 from jaxcal.kernels._distances import DIFFERENCES_AT_ONCE, period_values, takes_differences
 
 _FEW_MEMBERS = 32
+_STRETCH_FOR_GRADIENTS = 8  # of a CPU's batches of small periods
 
 
-def _in_batches(score: Callable[[Any], Any], xs: Any, members: int, variables: int) -> Any:
+def _in_batches(
+    score: Callable[[Any], Any], xs: Any, members: int, variables: int, stretch: int = 1
+) -> Any:
     def mapped(xs: Any) -> Any:
-        limit = batch_limit(period_values(members, variables))
+        values = period_values(members, variables)
+        limit = batch_limit(values) * (
+            stretch if conditions().on_cpu and values < SMALL_ITEM else 1
+        )
         if conditions().on_cpu and takes_differences(members, variables):
             # Reading the members is most of the work here, so there is no copy for a cache.
             limit = DIFFERENCES_AT_ONCE // (members**2 * variables * conditions().copies)
@@ -63,7 +69,9 @@ def map_scores(
     def derivative(leaves: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
         moving = tuple(k for k, x in enumerate(tangents) if not isinstance(x, SymbolicZero))
         both = jax.value_and_grad(lambda *x: score(jax.tree.unflatten(tree, x)), moving)
-        values, gradients = _in_batches(lambda x: both(*x), leaves, members, variables)
+        values, gradients = _in_batches(
+            lambda x: both(*x), leaves, members, variables, _STRETCH_FOR_GRADIENTS
+        )
         changes = (g * tangents[k] for k, g in zip(moving, gradients, strict=True))
         return values, sum(
             (x.sum(tuple(range(1, x.ndim))) for x in changes), jnp.zeros_like(values)

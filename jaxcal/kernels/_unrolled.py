@@ -37,12 +37,10 @@ def _profiles(profile: Profile, points: Array) -> list[Profile]:
 
 
 def _groups(
-    reference: Array, weights: Array, limit: int
+    reference: Array, weights: Array, size: int
 ) -> tuple[int, Callable[[Array], tuple[Array, Array]]]:
     """How many groups of reference points there are, and how to get one with its weights."""
     count = len(reference)
-    # XLA dissolves a loop of one step, and fuses into it the transposes that it was to be spared.
-    size = even_size(count, min(limit, ceil_div(count, 2)))
     # The last group overlaps the one before, with weight zero, so the points are never copied.
     last = (count - 1) // size * size
     repeated = jnp.zeros_like(weights[: last + size - count])
@@ -63,7 +61,9 @@ def _add_distances(
     Either b counts periods and `reference` is (m, d, b), or a does and it is (m, a, d, 1).
     """
     variables = targets.shape[1]
-    steps, group = _groups(reference, weights, min(_MAX_GROUP, terms // variables))
+    # XLA dissolves a loop of one step, and fuses into it the transposes that it was to be spared.
+    limit = min(_MAX_GROUP, terms // variables, ceil_div(len(reference), 2))
+    steps, group = _groups(reference, weights, even_size(len(reference), limit))
 
     def add_group(step: Array, total: Array) -> Array:
         points, weight = group(step)
@@ -83,13 +83,16 @@ def _add_pulls(
     targets: Array, reference: Array, weights: Array, profiles: list[Profile], _: int
 ) -> Array:
     """The gradients (a, d, b) of those sums. They are made of differences, so nothing cancels."""
-    steps, group = _groups(reference, weights, _MAX_GROUP)
+    # With under 16 uses of the strengths, XLA would compute them again for each variable.
+    count = len(reference)
+    steps, group = _groups(
+        reference, weights, _MAX_GROUP if count >= _MAX_GROUP else ceil_div(count, 2)
+    )
 
     def add_group(step: Array, total: Array) -> Array:
         points, weight = group(step)
         gaps = (targets[None, :, k] - points[:, :, k] for k in range(targets.shape[1]))
         strengths = weight * slope(unrolled_sum(map(lax.square, gaps)), profiles[0])
-        # Without the barrier XLA computes the distances again for each variable.
         strengths = lax.optimization_barrier(strengths)
         terms = (strengths[i, :, None] * (targets - points[i]) for i in range(len(points)))
         return total + unrolled_sum(terms)
@@ -108,7 +111,7 @@ def unrolled_sums(
     """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d), or else their gradients."""
     periods, count, variables = points.shape
     add, shape = (_add_pulls, points.shape) if pulls else (_add_distances, (periods, count))
-    if count <= FEW_POINTS:
+    if count <= FEW_POINTS and not pulls:
         targets, others = _periods_last(points), _periods_last(reference)
         sums = add(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS)
         return sums.reshape(-1, periods).T.reshape(shape)

@@ -77,8 +77,8 @@ def _null_moments(comparison: Comparison) -> tuple[Array, Array]:
     own = (realized - expected) / stretch  # the observation's distance from the pool's mean
     mean = observed - own
     unit = jnp.abs(mean) + jnp.abs(own) + jnp.abs(simulated[0] - mean)
-    unit = jnp.where(unit > 0, unit, 1)
-    gaps = (simulated - mean) / unit
+    unit = jnp.where(unit > jnp.finfo(unit.dtype).tiny, unit, 1)
+    gaps = (simulated - mean) * (1 / unit)
     # On a CPU a product is faster than a sum.
     weights = jnp.ones_like(gaps) if shares is None else shares * count
     sums = (jnp.matmul(gaps**k, weights, precision=lax.Precision.HIGHEST) for k in (2, 3))
