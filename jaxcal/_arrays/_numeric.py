@@ -15,7 +15,9 @@ ArrayLike = Any  # anything that NumPy or JAX turns into an array
 
 
 def is_traced(*arrays: Any) -> bool:
-    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arrays))
+    # JAX warns of an iterable that it does not know, unless told that it is a leaf.
+    leaves = jax.tree.leaves(arrays, is_leaf=lambda x: isinstance(x, Iterator | Set))
+    return any(isinstance(x, jax.core.Tracer) for x in leaves)
 
 
 def _refuse_other_kinds(x: Any, name: str) -> None:

@@ -120,7 +120,9 @@ def test_report_is_self_contained_and_escapes_labels(run, options):
     page = Page("r.html")
     assert "script" not in page.tags
     assert HOSTILE in page.text
-    assert page.tags.count("img") == 3
+    assert page.tags.count("img") == (
+        2 if "--by" in options else 3
+    )  # One variable has no plot of sizes.
     assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
     printed = json.loads(out)
     (diagnosis,) = (g["diagnosis"] for g in printed.get("groups", [printed]) if "diagnosis" in g)

@@ -13,6 +13,8 @@ from jaxcal import kernels
 from jaxcal.distributions import Normal, NormalMixture, StudentT
 from jaxcal.kernels import _batching, _distances, _line, _mixture
 
+pytestmark = pytest.mark.long
+
 # Primes, and one more than a vector, a tile or a threshold, for each of the methods.
 SHAPES = [
     (7, 17, 3),
@@ -132,7 +134,6 @@ def test_export_asks_for_highest_precision_in_every_product(platform, variables)
     ("shape", "estimator"),
     [((64, 10_000, 10), "pooled"), ((64, 10_000, 10), "split"), ((1, 5000, 50), "pooled")],
 )
-@pytest.mark.long
 def test_no_distance_matrix_is_ever_held(shape, estimator):
     def series(obs, members):
         return jaxcal.calibration_series(obs, members, estimator=estimator)

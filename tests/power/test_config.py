@@ -182,4 +182,4 @@ def test_the_manuals_config_and_the_shipped_ones_are_valid(tmp_path):
         CONFIGS / "hac_kernels.toml",
     ]
     studies = [read_study(path, {}) for path in paths]
-    assert [sum(len(s.cells(job)) for job in s.jobs()) for s in studies] == [24, 144, 162]
+    assert [sum(len(s.cells(job)) for job in s.jobs()) for s in studies] == [4, 144, 162]

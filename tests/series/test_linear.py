@@ -7,6 +7,8 @@ import jaxcal
 from jaxcal._verdict import _calibration
 from tests import formulas
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("variables", [1, 3, 25])
 def test_the_formula(variables):

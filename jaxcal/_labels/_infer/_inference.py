@@ -32,10 +32,6 @@ def infer(obs: Any, forecast: Any, layout: Layout, remarks: Remarks) -> Reading:
     table, outcomes, outcomes_by = _values(pair, layout)
     matches = {table.find(a, "match"): outcomes.find(b, "match") for a, b in layout.match.items()}
     clock = infer_clock(table, outcomes, matches, layout, remarks)
-    if clock.observed not in outcomes or clock.due not in table:
-        raise ValueError(
-            "Layout(match=...) pairs the time with the variable. Name a column of times."
-        )
     table, aliases = _with_lead(table, clock, pair, layout)
 
     def find(given: str, option: str) -> str:
@@ -43,6 +39,11 @@ def infer(obs: Any, forecast: Any, layout: Layout, remarks: Remarks) -> Reading:
 
     shared = shared_columns(table, outcomes, clock, matches)
     shared.pop(outcomes_by or "", None)
+    if clock.due not in table or any(n not in outcomes for n in (clock.observed, *shared.values())):
+        raise ValueError(
+            "Layout(match=...) names 'variable', but there the variables are columns of values. "
+            "Match columns of labels."
+        )
     asked = {*matches, *(find(n, part) for part in ("joint", "by") for n in getattr(layout, part))}
     described = descriptions(table, outcomes, shared, clock, asked, pair.one_table)
     matched = {ours: theirs for ours, theirs in shared.items() if ours not in described}
