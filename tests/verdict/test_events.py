@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 from jaxcal import calibration_test, diagnose
 from tests import formulas
+
+xr = pytest.importorskip("xarray")
 
 POOL = np.random.default_rng(0).normal(size=(40, 9, 3, 5))
 OBS, MEMBERS = POOL[:, 0], POOL[:, 1:]

@@ -1,12 +1,13 @@
 """Real ensembles against the slow formulas."""
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
 
 from jaxcal import calibration_test, stats
 from tests import formulas
+
+pd = pytest.importorskip("pandas")
+xr = pytest.importorskip("xarray")
 
 
 def check(obs, members, rtol):

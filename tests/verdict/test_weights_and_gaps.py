@@ -1,15 +1,16 @@
 """Weighted members and variables, thinning, and periods that lack variables."""
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
 from scipy.signal import lfilter
 
 import jaxcal
 from jaxcal import CalibrationWarning, calibration_series, calibration_test
 from jaxcal.distributions import Weighted
 from tests import formulas
+
+pd = pytest.importorskip("pandas")
+xr = pytest.importorskip("xarray")
 
 OBS, MEMBERS = formulas.calibrated(40, 10, 4)
 WEIGHTS = np.array([0.5, 1, 2, 1.5])
