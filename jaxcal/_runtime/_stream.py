@@ -26,7 +26,7 @@ _CAST_FROM_MEMBERS = 256
 # A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
 _UNDECIDED_SHARE = 0.002
 # Values, pairwise operations and periods in a block: enough to hide the cost of a call.
-_CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**33, 2**12)
+_CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**32, 2**12)
 
 
 def _block_series(method: Method, obs: Any, members: Any, density: Any, weights: Weights) -> Any:
