@@ -160,5 +160,5 @@ def check_inputs(
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")
     problem = problem if weights is None else problem.unshared()
     if thin is not None:
-        problem = thinned(problem, thin, without_missing(problem, nan_policy))
+        problem = thinned(problem, thin, nan_policy)
     return without_missing(problem, nan_policy)

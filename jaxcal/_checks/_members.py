@@ -92,8 +92,7 @@ def uneven_weights(problem: Problem) -> Iterator[str]:
     """Weights that depend on the members bias the tests by about one over the effective size."""
     if problem.weights is None:
         return
-    counts = problem.members if problem.counts is None else problem.counts
-    excess = np.mean(1 / problem.effective - 1 / counts)
+    excess = np.mean(1 / problem.effective - 1 / problem.member_counts)
     if (
         shift := excess * math.sqrt(2 * min(problem.variables, 8) * problem.periods)
     ) > NOTABLE_SHIFT:

@@ -36,9 +36,10 @@ def without_periods(problem: Problem, unwanted: np.ndarray, reason: str) -> Prob
 
 
 def _omit(problem: Problem) -> Problem:
-    lacking = np.isnan(problem.all_obs[problem.rows]).any(axis=1)
+    unknown = np.isnan(problem.all_obs[problem.rows])
+    lacking = unknown.any(axis=1)
     remedy = ' To keep what they have, pass nan_policy="partial".'
-    if 2 * np.sum(lacking & ~np.isnan(problem.all_obs[problem.rows]).all(axis=1)) > len(lacking):
+    if 2 * np.sum(lacking & ~unknown.all(axis=1)) > len(lacking):
         doubt = f"Most periods are left out, as they lack some observations.{remedy}"
         check_periods(
             int(np.sum(~lacking)), " left without those with a missing observation", remedy

@@ -5,13 +5,14 @@ import math
 from numbers import Integral
 
 from jaxcal._checks._members import NOTABLE_SHIFT, chain_time, is_sorted
+from jaxcal._checks._missing import without_missing
 from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import spread_sample
 
 _DEEPEST, _VARIABLES = 4096, 8
 
 
-def _step(problem: Problem) -> float:
+def _step(problem: Problem) -> int:
     """Twice the slowest variable's autocorrelation time, or more if the sample is long."""
     sample = spread_sample(problem, _DEEPEST, _VARIABLES, 2**17).standardized()
     if is_sorted(sample):
@@ -31,13 +32,12 @@ def _step(problem: Problem) -> float:
     return step
 
 
-def thinned(problem: Problem, thin: int | str, complete: Problem) -> Problem:
-    """`complete` is `problem` without what is missing, to choose the step from."""
+def thinned(problem: Problem, thin: int | str, nan_policy: str) -> Problem:
     if problem.ensemble is None:
         raise ValueError("thin applies to an ensemble, but the forecast is a distribution.")
     count, doubts = problem.members, problem.doubts
     if isinstance(thin, str) and thin == "auto":
-        step = int(_step(complete))
+        step = _step(without_missing(problem, nan_policy))
         if step >= count:
             step = count - 1
             doubts += (

@@ -72,3 +72,8 @@ def observed_partner(name: str, observed: Collection[str]) -> str | None:
     """Among the `observed` names, the one that draws such as "y_rep" are of."""
     stem = match[1] if (match := _DRAWN.fullmatch(name)) else name
     return first_of((name, stem, f"{stem}_obs"), observed)
+
+
+def synonyms_of(name: str) -> tuple[str, ...]:
+    """All spellings of `name`, if it has several."""
+    return next((words for words in SYNONYMS if name in words), ())

@@ -61,7 +61,7 @@ def _column(table: Source, given: str, each: str) -> np.ndarray | None:
 
 
 def _coordinate(obs: Any, given: str, each: str) -> np.ndarray | None:
-    spellings = next((words for words in names.SYNONYMS if given in words), (fold(given),))
+    spellings = names.synonyms_of(given) or (fold(given),)
     name = next((name for name in obs.coords if fold(name) in spellings), None)
     time, *others = obs.dims
     part = obs.isel(dict.fromkeys(others if each == "period" else [time], 0))

@@ -39,8 +39,7 @@ def weights_by_label(weights: Any, aligned: Aligned, event: Event, names: Any) -
         pairs = dict(weights if isinstance(weights, Mapping) else weights.items())
         title = getattr(getattr(weights, "index", None), "name", None)
         indexes, values = {title: np.array([*pairs])}, np.array([*pairs.values()])
-    places = np.unravel_index(event.places, event.shape)
-    ours = {fold(axis.name): axis.labels[at] for axis, at in zip(event.axes, places, strict=True)}
+    ours = {fold(x.name): x.labels[at] for x, at in zip(event.axes, event.indices, strict=True)}
     found = []
     for dim, labels in indexes.items():
         options = [ours[fold(dim)]] if fold(dim) in ours else [*ours.values(), names]

@@ -70,9 +70,7 @@ def _sizes_by_label(grouped: GroupedResult) -> dict[str, dict[str, np.ndarray]]:
         rows = np.stack(
             [sizes.bias.estimate / np.where(usable, sizes.spread, 1), *sizes.spread_ratio], 1
         )
-        for axis, places in zip(
-            event.axes, np.unravel_index(event.places, event.shape), strict=True
-        ):
+        for axis, places in zip(event.axes, event.indices, strict=True):
             for k, label in enumerate(axis.text if 1 < len(axis.text) <= _MOST_LABELS else ()):
                 found[axis.name][label].append(rows[usable & (places == k)])
         for column, label in group.labels.items():

@@ -38,8 +38,7 @@ def whole(grouped: GroupedResult) -> Any:
 
 def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
     """The groups to show in detail."""
-    tested = sorted((g.result.pvalue, k) for k, g in enumerate(grouped.groups) if g.result)
-    return [grouped.groups[k] for _, k in tested[: count if grouped.by else 1]]
+    return [grouped.groups[k] for k in grouped._worst_first()[: count if grouped.by else 1]]
 
 
 def figure_of(result: Any) -> Any:

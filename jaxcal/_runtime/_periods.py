@@ -68,6 +68,10 @@ class Periods:
         return self.draws if self.ensemble is None else self.ensemble.shape[-2]
 
     @property
+    def member_counts(self) -> np.ndarray:
+        return np.full(self.periods, self.members) if self.counts is None else self.counts
+
+    @property
     def variables(self) -> int:
         return self.all_obs.shape[1]
 

@@ -47,6 +47,11 @@ class Event:
         return np.arange(math.prod(self.shape)) if self.cells is None else np.array(self.cells)
 
     @property
+    def indices(self) -> tuple[np.ndarray, ...]:
+        """For each axis, where the variables lie along it."""
+        return np.unravel_index(self.places, self.shape)
+
+    @property
     def is_flat(self) -> bool:
         return sum(size > 1 for size in self.shape) <= 1
 
@@ -78,8 +83,7 @@ class Event:
     def region(self, variables: np.ndarray) -> str:
         """Where most of these variables lie, as in "lat 40 to 50, horizon 3"; "" if all over."""
         parts = []
-        everywhere = np.unravel_index(self.places, self.shape)
-        for axis, index in zip(self.axes, everywhere, strict=True):
+        for axis, index in zip(self.axes, self.indices, strict=True):
             size = len(axis.labels)
             counts = np.bincount(index[variables], minlength=size)
             shares = counts / np.maximum(np.bincount(index, minlength=size), 1)

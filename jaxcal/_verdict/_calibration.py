@@ -33,11 +33,10 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
             "though the data are finite. Check that it is defined at the observation and at every "
             "member, and that the forecast's parameters are valid and its draws in its support."
         )
-    counts = problem.members if problem.counts is None else problem.counts
     untied = (
         series.pit_upper - series.pit_lower < 1
         if method.weighted
-        else tied < method.compared_members(counts)
+        else tied < method.compared_members(problem.member_counts)
     )
     if method.estimator == "exact" or untied.any():
         return
@@ -201,8 +200,8 @@ def calibration_test(
     )
     scores = np.stack([series.realized, series.expected])
     doubts = slips(problem, method, scores, fields["verdict"] != PASSED)
-    counts = np.full(problem.periods, problem.members) if problem.counts is None else problem.counts
-    messages += cautions(series, Size(counts, problem.variables), method, tied, entropy == "t")
+    size = Size(problem.member_counts, problem.variables)
+    messages += cautions(series, size, method, tied, entropy == "t")
     messages = [*problem.doubts, *doubts, *messages]
     warn_caller(messages)
     return CalibrationResult(

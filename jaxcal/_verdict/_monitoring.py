@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from jaxcal._verdict._result import PASSED, CalibrationResult, surprise_of
+from jaxcal.series import PAPERS_ESTIMATORS
 from jaxcal.stats import persistence, sequential_test
 
 
 def monitored(result: CalibrationResult, horizon: int) -> CalibrationResult:
     series = result.series
-    if result.estimator in ("split", "single"):
+    if result.estimator in PAPERS_ESTIMATORS:
         raise ValueError('The sequential test needs exact ranks. Use estimator="pooled".')
     test = sequential_test(series.pit_lower, upper=series.pit_upper, horizon=horizon)
     verdict = PASSED

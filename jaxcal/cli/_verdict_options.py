@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from jaxcal.reductions import NAMES
+from jaxcal.series import ESTIMATORS
 
 _DESCRIPTION = """\
 Test sample forecasts against their outcomes.
@@ -184,7 +185,7 @@ def _add_method(add: Any) -> None:
     )
     add(
         "--estimator",
-        choices=("pooled", "linear", "split", "single"),
+        choices=ESTIMATORS,
         default="pooled",
         help="default: pooled",
     )

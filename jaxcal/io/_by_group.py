@@ -61,10 +61,10 @@ def with_diagnoses(
 ) -> tuple[GroupedResult, dict[str, str]]:
     """Diagnose the `most` groups with the smallest p-values; and say, by name, why one failed."""
     shared = {name: x for name, x in options.items() if name in _FOR_DIAGNOSIS}
-    tested = sorted((g.result.pvalue, k) for k, g in enumerate(result.groups) if g.result)[:most]
+    tested = result._worst_first()[:most]
     changed, failures = list(result.groups), {}
     with progress_bar(len(tested), "diagnoses", show=progress and len(tested) > 1) as bar:
-        for _, k in tested:
+        for k in tested:
             group = changed[k]
             aligned = groups.assemblers[tuple(group.labels.values())]()
             try:

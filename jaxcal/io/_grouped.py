@@ -187,6 +187,11 @@ class GroupedResult:
     def _remarks(self) -> list[str]:
         return with_remarks([self.reading], self.notes, self.warnings)
 
+    def _worst_first(self) -> list[int]:
+        """The places of the groups that were tested, by their p-values."""
+        tested = sorted((g.result.pvalue, k) for k, g in enumerate(self.groups) if g.result)
+        return [k for _, k in tested]
+
     def _listed(self) -> list[GroupResult]:
         """The groups in the order of their labels or, if there are many, the worst first."""
         if len(self.groups) <= _SHORT_TABLE:

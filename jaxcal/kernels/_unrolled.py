@@ -113,8 +113,7 @@ def unrolled_sums(
     add, shape = (_add_pulls, points.shape) if pulls else (_add_distances, (periods, count))
     if count <= FEW_POINTS and not pulls:
         targets, others = _periods_last(points), _periods_last(reference)
-        sums = add(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS)
-        return sums.reshape(-1, periods).T.reshape(shape)
+        return _add_distances(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS).T
 
     # Rows of an odd number of vectors do not compete for the same cache sets.
     cached = _CACHED_VALUES // (variables + pulls * (variables + _MAX_GROUP))

@@ -11,7 +11,7 @@ from jaxcal.power._designs import Design, read_design
 from jaxcal.power._shortcut import obstacle
 from jaxcal.power._study import Study, Test
 from jaxcal.reductions import NAMES, resolve
-from jaxcal.series import ESTIMATORS
+from jaxcal.series import ESTIMATORS, PAPERS_ESTIMATORS
 from jaxcal.stats import KERNELS, MIN_PERIODS, Hac
 
 MOST_PERIODS = 100_000
@@ -60,7 +60,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
     )
     if study.standardize and "members" not in table:
         raise table.error("standardize", "applies to ensembles. Give their size as members too.")
-    if study.entropy == "moments" and {"split", "single"} & set(study.estimators):
+    if study.entropy == "moments" and set(PAPERS_ESTIMATORS) & set(study.estimators):
         raise table.error("entropy", 'can be "moments" only with the pooled or linear estimator.')
     _check_size(table, study)
     _check_kernels(table, study)

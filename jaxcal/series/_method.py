@@ -5,7 +5,8 @@ from typing import Any
 
 from jaxcal.reductions import LINEAR_REFERENCE, Reduction, reference_and_draws
 
-ESTIMATORS = ("pooled", "linear", "split", "single")
+PAPERS_ESTIMATORS = ("split", "single")
+ESTIMATORS = ("pooled", "linear", *PAPERS_ESTIMATORS)
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Method:
     @property
     def is_papers(self) -> bool:
         """Whether the PIT is a point, and biased in a small ensemble."""
-        return self.estimator in ("split", "single")
+        return self.estimator in PAPERS_ESTIMATORS
 
     def _is_linear(self, counts: Any) -> Any:
         """Pooling is as cheap for a small ensemble, and for reductions that visit no pairs."""

@@ -13,7 +13,7 @@ from jaxcal._arrays import as_floats, is_traced, numeric
 from jaxcal._support import Event
 from jaxcal.distributions import Density, Distribution, Elliptical, Foreign
 from jaxcal.reductions import Comparison, Given, Reduction, resolve
-from jaxcal.series._method import ESTIMATORS, Method
+from jaxcal.series._method import ESTIMATORS, PAPERS_ESTIMATORS, Method
 from jaxcal.series._period import Weights
 
 _EQUAL = Weights()
@@ -115,7 +115,7 @@ def checked_variable_weights(weights: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _check_weights(reduction: Reduction, estimator: str, weights: Weights, partial: bool) -> None:
-    if weights.members is not None and estimator in ("split", "single"):
+    if weights.members is not None and estimator in PAPERS_ESTIMATORS:
         raise ValueError(f'estimator="{estimator}" takes no weighted members. Use "pooled".')
     if weights.variables is not None and not reduction.weighs_variables:
         raise ValueError(

@@ -41,7 +41,7 @@ def column_of(
     reading: Reading, outcomes: Outcomes, first: np.ndarray, given: str, each: str
 ) -> np.ndarray | None:
     """A column's value for `each` "period" or "variable". `first` (T, d) are rows of tasks."""
-    spellings = next((words for words in names.SYNONYMS if given in words), ())
+    spellings = names.synonyms_of(given)
     for table in (reading.forecasts, reading.observations):
         if name := next(filter(None, map(table.get, (given, *spellings))), None):
             break

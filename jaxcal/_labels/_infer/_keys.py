@@ -21,7 +21,7 @@ def shared_columns(
     for name in table.label_columns:
         if name in (clock.due, *table.members, *matches):
             continue
-        synonyms = next((words for words in names.SYNONYMS if name in words), ())
+        synonyms = names.synonyms_of(name)
         marks = [(mark, table.attribute(name, mark)) for mark in ("cf_role", "standard_name")]
         marked = [n for n in theirs for mark, x in marks if x and obs.attribute(n, mark) == x]
         namesakes = (n for n in theirs if _same_identifiers(table, name, obs, n))
