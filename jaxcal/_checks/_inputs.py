@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcal._arrays import is_traced, numeric
 from jaxcal._checks._missing import check_periods, without_missing
-from jaxcal._checks._problem import Problem, not_finite, period_name, variable_name
+from jaxcal._checks._problem import Problem, not_finite, out_of_order, period_name, variable_name
 from jaxcal._checks._shapes import flattened
 from jaxcal._checks._thinning import thinned
 from jaxcal._labels import (
@@ -22,7 +22,7 @@ from jaxcal._labels import (
     without_codes,
 )
 from jaxcal._runtime import Programs, left_in_place
-from jaxcal._support import Axis, Event, typed
+from jaxcal._support import CHECK_INPUT, Axis, Event, typed
 from jaxcal.distributions import (
     Custom,
     Distribution,
@@ -69,6 +69,11 @@ def _aligned(
 def _variable_weights(weights: Any, aligned: Aligned, event: Event, names: Any) -> Any:
     if isinstance(weights, str | Mapping) or is_labelled(weights):
         weights = weights_by_label(weights, aligned, event, names)
+    elif "variables" in aligned._reordered and np.unique(np.asarray(weights)).size > 1:
+        raise ValueError(
+            f"{out_of_order('variable_weights', 'variables')} Give the weights their labels, in a "
+            "dict, a series or a DataArray, or name a column that holds them."
+        )
     elif event.cells is not None and np.shape(weights) not in ((), (len(event.cells),)):
         return checked_variable_weights(weights, event.shape)[event.places]
     return checked_variable_weights(weights, (len(event.cells),) if event.cells else event.shape)
@@ -106,6 +111,14 @@ def check_inputs(
             f'{aligned._gap} To test with the members there are, use nan_policy="omit".'
         )
     obs, members = aligned.obs, None if members is None else aligned.forecast
+    doubts = aligned.warnings + tuple(
+        f"{CHECK_INPUT} {out_of_order(option, axis)} Leave it out, to use the input's own labels."
+        for option, axis, labels in (
+            ("times", "periods", times),
+            ("variable_names", "variables", variable_names),
+        )
+        if labels is not None and axis in aligned._reordered
+    )
     times = aligned.times if times is None else times
     variable_names = aligned.variable_names if variable_names is None else variable_names
     if is_traced(obs, members, density):
@@ -150,11 +163,12 @@ def check_inputs(
         all_times=times,
         variable_names=names,
         notes=aligned.notes,
-        doubts=aligned.warnings,
+        doubts=doubts,
         weights=weights,
         event=event,
         variable_weights=_variable_weights(variable_weights, aligned, event, names),
         columns=aligned._columns,
+        reordered=aligned._reordered,
     )
     if members is not None and members.shape[-2] < 2:
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")

@@ -88,20 +88,16 @@ def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterato
         )
 
 
-def uneven_weights(problem: Problem) -> Iterator[str]:
+def uneven_weights(effective: np.ndarray, counts: np.ndarray, variables: int) -> Iterator[str]:
     """Weights that depend on the members bias the tests by about one over the effective size."""
-    if problem.weights is None:
-        return
-    excess = np.mean(1 / problem.effective - 1 / problem.member_counts)
-    if (
-        shift := excess * math.sqrt(2 * min(problem.variables, 8) * problem.periods)
-    ) > NOTABLE_SHIFT:
-        effective = 1 / np.mean(1 / problem.effective)
+    periods = len(effective)
+    shift = np.mean(1 / effective - 1 / counts) * math.sqrt(2 * min(variables, 8) * periods)
+    if shift > NOTABLE_SHIFT:
         yield (
-            f"The weights leave too few effective members: about {effective:.0f} of "
-            f"{problem.members}. Over {problem.periods} periods that can make the tests reject "
-            f"calibrated forecasts. Use {shift / NOTABLE_SHIFT:.1f} times as many members, or a "
-            "better proposal."
+            "The weights leave too few effective members: about "
+            f"{1 / np.mean(1 / effective):.0f} of {counts.max()}. Over {periods} periods that can "
+            f"make the tests reject calibrated forecasts. Use {shift / NOTABLE_SHIFT:.1f} times as "
+            "many members, or a better proposal."
         )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxcal._runtime import Periods
 from jaxcal._support import Event
-from jaxcal.stats import ratio
 
 MISSING_REMEDY = 'Fill it in, or pass nan_policy="omit" to leave out what is missing.'
 
@@ -24,6 +23,7 @@ class Problem(Periods):
     event: Event
     variable_weights: np.ndarray | None
     columns: Any  # what else labelled input says of each period and variable
+    reordered: tuple[str, ...]  # the axes on which a position no longer means what it did
 
     def unshared(self) -> "Problem":
         """The same with an ensemble for each period, at no cost in memory."""
@@ -31,17 +31,6 @@ class Problem(Periods):
             return self
         shape = (len(self.all_obs), *self.ensemble.shape)
         return replace(self, ensemble=np.broadcast_to(self.ensemble, shape))
-
-    @functools.cached_property
-    def effective(self) -> np.ndarray:
-        """For each period, the number of equally likely members that its own are worth."""
-
-        def kish(weights: np.ndarray) -> np.ndarray:
-            return ratio(weights.sum(axis=1) ** 2, np.sum(weights**2, axis=1))
-
-        if self.counts is None:
-            return kish(self.weights_at(self.rows))
-        return self.scan(lambda known, rows: kish(self.weights_at(rows) * np.asarray(known.all(2))))
 
     @property
     def obs(self) -> np.ndarray:
@@ -77,6 +66,13 @@ class Problem(Periods):
                 "a covariance must be positive definite, and a scale positive."
             )
         raise not_finite("forecast", members[period, member, variable], where)
+
+
+def out_of_order(option: str, axis: str) -> str:
+    return (
+        f"{option} is matched by position, but the {axis} were put in another order than that of "
+        "the forecasts or the observations."
+    )
 
 
 def period_name(row: int, times: tuple[str, ...] | None) -> str:

@@ -40,7 +40,9 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
     found = list(fill_code(problem, wide, odd_periods))
     if found:  # A fill code sets off most of the other checks, to no purpose.
         return [f"{CHECK_INPUT} {found[0]}"]
-    about_members = [*shared_ensemble(problem), *uneven_weights(problem)]
+    about_members = list(shared_ensemble(problem))
+    shared = bool(about_members)
+    about_members += uneven_weights(problem.effective, problem.member_counts, problem.variables)
     if not drawn:
         deep = spread_sample(problem, _DEEPEST, 4)
         found += constant_members(problem, wide)
@@ -50,7 +52,7 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
         if problem.members <= _FEW_QUANTILES or (
             problem.members <= _DEEPEST and self_bias(problem, method) > NOTABLE_SHIFT / 2
         ):
-            found += quantiles_as_members(problem, deep, ordered, shared=bool(about_members))
+            found += quantiles_as_members(problem, deep, ordered, shared=shared)
         about_members += dependent_members(problem, method, deep) if not found else ()
     # Without their weights, members may well lie far from the outcomes.
     if rejected and problem.weights is None:
@@ -65,6 +67,10 @@ def _outcomes_only(problem: Problem) -> Sample:
     return Sample(obs, obs[..., None], variables)
 
 
+def _is_small(spreads: np.ndarray) -> np.ndarray:
+    return (spreads > 0) & (spreads < _HIDDEN_SPREAD * np.sqrt(np.mean(spreads**2)))
+
+
 def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
     """The warning for a distance that the units of some variables decide."""
     name, variables = method.reduction.name, problem.variables
@@ -72,13 +78,16 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
         return
     errors = spread_sample(problem, 16 if variables > 64 else 128, variables, 2**15).errors()
     variances = np.mean(errors**2, axis=(0, 2))
-    if problem.variable_weights is not None:
-        weighted = variances * problem.variable_weights
-        if weighted.max() < _DOMINANT_SHARE * weighted.sum():  # The weights have evened them out.
-            return
-    top, total = int(variances.argmax()), variances.sum()
-    others = (total - variances[top]) / (variables - 1)
-    if variances[top] > max(_DOMINANT_SHARE * total, _DOMINANT_SPREAD**2 * others):
+    # Weights may even the scales out. What they themselves make large or small is meant to be.
+    weights = np.ones(variables) if problem.variable_weights is None else problem.variable_weights
+    variances *= weights > 0
+    weighted, top, total = variances * weights, int(variances.argmax()), variances.sum()
+    others = (total - variances[top]) / max(np.count_nonzero(weights) - 1, 1)
+    if (
+        variances[top] > max(_DOMINANT_SHARE * total, _DOMINANT_SPREAD**2 * others)
+        and weighted[top] > _DOMINANT_SHARE * weighted.sum()
+        and np.count_nonzero(weights) > 1
+    ):
         yield (
             f"The scale of {problem.name(top)} dominates the {name} score: it has "
             f"{variances[top] / total:.0%} of the forecast variance, so faults in the others may "
@@ -88,8 +97,9 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
     sample = Sample(errors[..., 0], errors, np.arange(variables))
     if variables > 64:  # More periods of fewer variables tell a calm one from a rare event.
         sample = spread_sample(problem, 16, 64)
-    spreads = np.abs(sample.errors()).mean(axis=(0, 2))
-    hidden = (spreads > 0) & (spreads < _HIDDEN_SPREAD * np.sqrt(np.mean(spreads**2)))
+    weights = weights[sample.variables]
+    spreads = np.abs(sample.errors()).mean(axis=(0, 2)) * (weights > 0)
+    hidden = _is_small(spreads) & _is_small(spreads * np.sqrt(weights))
     if hidden.mean() >= _HIDDEN_SHARE or (hidden.any() and variables <= 32):
         least = np.where(hidden, spreads, np.inf).argmin()
         count = (

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal._checks import Problem
+from jaxcal._checks import Problem, out_of_order
 from jaxcal._support import typed
 from jaxcal.stats import Array, ratio, unit_of
 
@@ -115,6 +115,11 @@ def _values(problem: Problem, name: str, values: Any) -> Array:
             raise ValueError(
                 f"given has an index in {name!r} that is not the periods'. Index it by them."
             )
+    if "periods" in problem.reordered:
+        raise ValueError(
+            f"{out_of_order(f'given[{name!r}]', 'periods')} Pass a series that is indexed by the "
+            "periods, or name a column that holds the values."
+        )
     values = np.asarray(values)
     if values.shape != problem.all_obs.shape[:1]:
         raise ValueError(

@@ -113,6 +113,7 @@ class Aligned:
     _gap: str = field(default="", repr=False)  # the first missing forecast, in the user's labels
     _event: Event | None = field(default=None, repr=False)
     _columns: Columns | None = field(default=None, repr=False)
+    _reordered: tuple[str, ...] = field(default=(), repr=False)  # "periods", "variables"
 
 
 @dataclass(eq=False)

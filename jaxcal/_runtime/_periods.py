@@ -71,6 +71,20 @@ class Periods:
     def member_counts(self) -> np.ndarray:
         return np.full(self.periods, self.members) if self.counts is None else self.counts
 
+    @functools.cached_property
+    def effective(self) -> np.ndarray:
+        """For each period, the number of equally likely members that its own are worth."""
+
+        def kish(weights: np.ndarray) -> np.ndarray:
+            squares = np.sum(weights**2, axis=1)
+            return weights.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1)
+
+        if self.weights is None:
+            return self.member_counts
+        if self.counts is None:
+            return kish(self.weights_at(self.rows))
+        return self.scan(lambda known, rows: kish(self.weights_at(rows) * np.asarray(known.all(2))))
+
     @property
     def variables(self) -> int:
         return self.all_obs.shape[1]

@@ -207,4 +207,4 @@ def stream_series(source: Periods, task: Task, progress: bool) -> tuple[Calibrat
         lower, upper = (np.round(x * places) / places for x in values[:2])
         values = values._replace(lower=lower, upper=upper, tied=np.round(values.tied))
     with np.errstate(invalid="ignore"):
-        return values.series(method, counts, source.variables), values.tied
+        return values.series(method, counts, source.effective, source.variables), values.tied

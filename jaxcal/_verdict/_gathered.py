@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import is_traced
-from jaxcal._checks import Size, cautions
+from jaxcal._checks import Size, cautions, uneven_weights
 from jaxcal._support import warn_caller
 from jaxcal._verdict._basis import UNKNOWN_WEIGHTS, Basis
 from jaxcal._verdict._result import CalibrationResult
@@ -105,6 +105,8 @@ def series_test(
     else:
         size = Size(background.members.astype(int), int(background.variables.max()))
         chosen, messages = tests.entropy_for(method), []
+        if method.estimator != "exact":
+            messages += uneven_weights(background.effective, size.counts, size.variables)
         basis = Basis(
             method.standardize, UNKNOWN_WEIGHTS * method.weighs_variables, count, rows, np.empty(0)
         )

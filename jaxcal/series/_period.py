@@ -30,11 +30,13 @@ class Period(NamedTuple):
     null_sd: Any
     null_skew: Any
 
-    def series(self, method: Method, members: Any, variables: int) -> CalibrationSeries:
+    def series(
+        self, method: Method, members: Any, effective: Any, variables: int
+    ) -> CalibrationSeries:
         pit, scores = (self.lower + self.upper) / 2, (self.realized, self.expected)
         series = CalibrationSeries(pit, self.lower, self.upper, *scores, scores[0] - scores[1])
         zero = (pit != pit).astype(pit.dtype) * 0
-        sizes = (zero + x for x in (members, variables, method_code(method)))
+        sizes = (zero + x for x in (members, effective, variables, method_code(method)))
         return series._with(Background(self.null_sd, self.null_skew, *sizes))
 
 

@@ -22,6 +22,7 @@ class Background(NamedTuple):
     null_sd: Any  # of `difference`, if the forecast is calibrated
     null_skew: Any
     members: Any
+    effective: Any  # the number of equally likely members that these are worth
     variables: Any
     method: Any  # from `method_code`
 

@@ -53,12 +53,19 @@ def series_of_periods(
     return map_batches(one_period, (obs, own, varying, index), size)
 
 
+def _effective(weights: Array) -> Array:
+    shares = jax.lax.stop_gradient(weights / weights.sum(axis=-1, keepdims=True))
+    return 1 / jnp.sum(shares**2, axis=-1)
+
+
 @jit
 def _series(
     obs: Array, members: Any, density: Any, key: Any, weights: Weights, method: Method
 ) -> CalibrationSeries:
     batch = obs.shape[:-1]
-    sizes = method.draws if members is None else members.shape[-2], obs.shape[-1]
+    count = method.draws if members is None else members.shape[-2]
+    effective = count if weights.members is None else _effective(weights.members).astype(obs.dtype)
+    sizes = count, effective, obs.shape[-1]
     if not obs.size:
         return Period(*[jnp.zeros(batch, obs.dtype)] * len(Period._fields)).series(method, *sizes)
     varying, rebuild = density._by_period(flat=False) if density else ([], None)

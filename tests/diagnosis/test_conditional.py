@@ -40,7 +40,7 @@ def test_a_regime_by_labels_or_numbers(values):
 
 
 def test_a_season_and_a_break_are_told_apart():
-    season = 1 + 0.4 * np.cos(2 * np.pi * DATES.dayofyear.to_numpy() / 365)
+    season = 1 + 0.4 * np.cos(2 * np.pi * DATES.day_of_year.to_numpy() / 365)
     finding = diagnose(OBS * season[:, None], MEMBERS, times=DATES).findings[0]
     assert "from December to February the observations stray further" in finding.message
     step, days = np.repeat([[1.6], [0.6]], [110, 190], axis=0), pd.date_range("2020", periods=300)
@@ -63,6 +63,12 @@ def test_given_by_column_or_series_follows_the_labels():
     for given in ("weather", {"state": CALM[:10]}, CALM):
         with pytest.raises(ValueError, match="given"):
             diagnose(obs, forecast, given=given)
+    in_order, backwards = obs.sort_values("time"), forecast[::-1]
+    assert diagnose(in_order, forecast, given={"calm": CALM}).findings[0].kind == "regime"
+    for pair in ((obs, forecast), (in_order, backwards)):
+        for values in (CALM, pd.Series(CALM)):
+            with pytest.raises(ValueError, match="another order"):
+                diagnose(*pair, given={"calm": values})
 
 
 def test_sizes_cover_the_truth_even_with_three_members():

@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxcal
 from jaxcal import CalibrationWarning, calibration_series, calibration_test, compare, series_test
-from jaxcal.distributions import Normal
+from jaxcal.distributions import Normal, Weighted
 from tests import formulas
 
 OBS, MEMBERS = formulas.calibrated(60, 10, 3)
@@ -37,6 +37,18 @@ def test_series_from_a_scan_or_from_batches_give_the_same_result():
     )
     with pytest.raises(ValueError, match="series_test"):
         jax.jit(calibration_test)(OBS, MEMBERS)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_series_of_few_effective_members_are_warned_of(shared):
+    weights = np.exp(-0.8 * np.arange(10)) * np.ones(1 if shared else (60, 1))
+    forecast = Weighted(MEMBERS, weights)
+    with pytest.warns(CalibrationWarning, match="too few effective members: about 3 of 10"):
+        whole = calibration_test(OBS, forecast)
+    for series in (calibration_series(OBS, forecast), whole.series):
+        with pytest.warns(CalibrationWarning, match="too few effective members: about 3 of 10"):
+            series_test(series)
+    assert not series_test(calibration_series(OBS, Weighted(MEMBERS, weights * 0 + 7))).warnings
 
 
 def test_series_with_nan():

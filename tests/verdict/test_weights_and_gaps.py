@@ -1,5 +1,7 @@
 """Weighted members and variables, thinning, and periods that lack variables."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -90,6 +92,25 @@ def test_variable_weights_by_label():
             assert result.mean_score == pytest.approx(expected)
     with pytest.raises(ValueError, match="do not match"):
         calibration_test(obs, forecast, variable_weights=area[:1])
+
+
+def test_what_goes_by_position_does_not_follow_input_that_is_reordered():
+    labels = {"time": range(40), "location": [*"dbca"]}
+    obs = xr.DataArray(OBS, labels)
+    forecast = xr.DataArray(MEMBERS, labels, ("time", "member", "location"))
+    expected = calibration_test(OBS, MEMBERS, variable_weights=WEIGHTS).mean_score
+    assert calibration_test(obs, forecast, variable_weights=WEIGHTS).mean_score == expected
+    test = functools.partial(calibration_test, layout=jaxcal.io.Layout(joint="location"))
+    tables = [x.to_dataframe("value").reset_index() for x in (obs, forecast)]
+    for pair in ((obs.sortby("location"), forecast), (obs, forecast.sortby("location")), tables):
+        with pytest.raises(ValueError, match="another order"):
+            test(*pair, variable_weights=WEIGHTS)
+        by_label = dict(zip("dbca", WEIGHTS, strict=True))
+        assert test(*pair, variable_weights=by_label).mean_score == pytest.approx(expected)
+        with pytest.warns(CalibrationWarning, match="variable_names is matched by position"):
+            test(*pair, variable_names=[*"DBCA"])
+    with pytest.warns(CalibrationWarning, match="times is matched by position"):
+        calibration_test(obs[::-1], forecast[::-1], times=range(40))
 
 
 @pytest.mark.parametrize(

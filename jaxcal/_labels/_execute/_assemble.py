@@ -55,8 +55,19 @@ class Assembler(Coverage):
             _gap=gap,
             _event=event_of(reading, forecasts, first[0]),
             _columns=functools.partial(column_of, reading, self.outcomes, first),
+            _reordered=self._reordered(first),
         )
         return remarks.on(aligned)
+
+    def _reordered(self, first: np.ndarray) -> tuple[str, ...]:
+        """The axes along which the forecasts or the observations came in another order."""
+        index = self.outcomes.index[first]
+        places = np.stack([first, np.where(index >= 0, self.outcomes.places[index], np.nan)])
+        return tuple(
+            name
+            for axis, name in enumerate(("periods", "variables"), 1)
+            if (places < np.fmax.accumulate(places, axis)).any()
+        )
 
     def _gap(
         self, members: np.ndarray, rows: np.ndarray, period: np.ndarray, variable: np.ndarray

@@ -25,6 +25,7 @@ class Outcomes:
     rivals: np.ndarray  # Another value under the same labels, or NaN.
     absent: dict[str, np.ndarray]  # For each matched key, which labels the observations lack.
     rows: np.ndarray  # Of each outcome, in the observations' table.
+    places: np.ndarray  # Of each outcome among all values, column by column.
 
 
 def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Remarks) -> Outcomes:
@@ -46,7 +47,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     for name in () if reading.one_table else reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
-    return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept])
+    return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept], kept)
 
 
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
