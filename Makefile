@@ -20,7 +20,7 @@ demo: $(DEMO)/ready
 test: $(TEST)/ready
 	$(TEST)/bin/python $(PYTEST)
 
-# Long simulations, and the case studies' samplers.
+# Long simulations and compilations, and the case studies' samplers.
 test-long: $(TEST)/ready
 	$(TEST)/bin/python $(PYTEST) -m long
 

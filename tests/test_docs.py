@@ -9,12 +9,18 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SIMULATING = ("power.md", "case-studies.md")
 # An example's output is checked if a `text` block follows it at once.
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.long] * (p.name in SIMULATING), id=p.name)
+        for p in PAGES
+        if "```python" in p.read_text("utf-8")
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")

@@ -118,6 +118,7 @@ def test_small_messages(run, tmp_path):
     assert "at most 0.049" in table
 
 
+@pytest.mark.long
 def test_a_closed_pipe_is_no_error():
     command = [sys.executable, "-m", "jaxcal", "test", "fc.csv", "obs.csv", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

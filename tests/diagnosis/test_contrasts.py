@@ -40,6 +40,7 @@ def test_missing_and_weightless_members_change_nothing():
         np.testing.assert_allclose(found, [expected] * 2, atol=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("event", [(3,), (6, 7)])
 def test_an_accelerator_measures_the_same(event, request):
     pool = 280 + np.random.default_rng(0).normal(size=(12, 9, *event)).astype(np.float32)

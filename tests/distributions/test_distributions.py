@@ -146,6 +146,7 @@ def test_an_observation_outside_the_support():
     assert result.to_dict()["entropy"]["statistic"] == "inf"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("reduction", ["energy", "log"])
 def test_gradient_through_reparameterised_draws(reduction, x64):
     obs, _ = parameters(3, 2)
@@ -158,6 +159,7 @@ def test_gradient_through_reparameterised_draws(reduction, x64):
     check_grads(difference, (np.array([0.1, -0.2]), 0.7), order=1, modes=["rev"], eps=1e-6)
 
 
+@pytest.mark.long
 def test_gradient_through_a_large_factorisation(x64):
     obs, covs = parameters(3, 6)
 
@@ -194,6 +196,7 @@ class Model:
         )[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "series", [calibration_series, lambda *x, **k: calibration_test(*x, **k).series]
 )

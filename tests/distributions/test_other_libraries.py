@@ -82,6 +82,7 @@ def test_a_foreign_distribution_under_jit_and_grad():
     assert slope(0.2) < 0 < slope(5.0)
 
 
+@pytest.mark.long
 def test_a_foreign_density_with_given_draws_and_a_missing_member():
     forecast = dist.Normal(MEANS, 1.0).to_event(1)
     draws = np.array(forecast.sample(KEY, (9,)))
@@ -92,6 +93,7 @@ def test_a_foreign_density_with_given_draws_and_a_missing_member():
     np.testing.assert_allclose(result.series.expected, expected, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_numpyro_support_is_respected_without_validation():
     obs = np.random.default_rng(0).uniform(size=(30, 2))
     obs[4] = 2
@@ -175,6 +177,7 @@ def sharing_noise(name):
     return distrax.Transformed(base, distrax.Block(distrax.ScalarAffine(loc), 1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["t", "independent t", "transformed"])
 def test_foreign_draws_are_independent_across_periods(name):
     from jaxcal.distributions import Foreign
@@ -184,6 +187,7 @@ def test_foreign_draws_are_independent_across_periods(name):
     assert abs(correlations.mean()) < 4 / np.sqrt(150 * len(correlations))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("decimals", [6, 3])
 def test_support_allows_for_rounding(decimals):
     dist = pytest.importorskip("numpyro.distributions")

@@ -38,6 +38,7 @@ def test_the_advice_works():
     assert result.pvalue == pytest.approx(bottom.pvalue)
 
 
+@pytest.mark.long
 def test_jitter_and_rounding_are_pointed_out():
     members = np.random.default_rng(1).normal(size=(200, 30, 3)) @ SUMS.T
     jittered = Normal(np.zeros(5), SUMS @ SUMS.T + 1e-6 * np.eye(5))

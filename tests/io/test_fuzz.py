@@ -85,6 +85,7 @@ def check(path, content, pair, side, layout):
             raise failure
 
 
+@pytest.mark.long
 @settings(max_examples=2 * EXAMPLES)
 @given(st.data(), st.integers(0, 3), st.integers(0, 1), layouts)
 def test_edited_cells(path, data, which, side, layout):

@@ -360,6 +360,7 @@ def test_lead_in_months_keeps_to_month_ends():
     assert aligned.obs[:, 0].tolist() == [2, 3, 4, 5, 6, 7]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("time", ["every row its own", "one"])
 def test_wrong_keys_are_refused_before_allocating(time):
     rows = np.arange(30_000)

@@ -161,7 +161,7 @@ def test_every_undisturbed_layout_is_read_rightly():
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(200), pytest.param(range(200, 2000), marks=pytest.mark.long)]
+    "seeds", [range(100), pytest.param(range(100, 2000), marks=pytest.mark.long)]
 )
 def test_no_disturbance_gives_a_wrong_reading_in_silence(seeds):
     found = {seed: outcome(*scenario(seed)) for seed in seeds}

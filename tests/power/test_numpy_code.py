@@ -34,6 +34,7 @@ def test_a_simulator_with_other_randomness_is_refused(noise):
         run(lambda key, periods, dimension, horizon: (noise(key, (periods, dimension)), None))
 
 
+@pytest.mark.long
 def test_a_forecaster_with_other_randomness():
     def forecaster(generator):
         return lambda key, known, members, dimension, _: (
@@ -46,6 +47,7 @@ def test_a_forecaster_with_other_randomness():
         run(forecast=forecaster(lambda: np.random.default_rng(0)), members=[5])
 
 
+@pytest.mark.long
 def test_on_the_host_they_give_the_power_of_a_t_test():
     @power.on_host
     def truth(rng, periods, dimension, horizon):

@@ -52,6 +52,7 @@ def test_own_functions_give_the_power_of_a_t_test():
     assert row.stderr == pytest.approx((row.rate * (1 - row.rate) / 1000) ** 0.5)
 
 
+@pytest.mark.long
 def test_a_checkpoint_notices_a_change_in_own_functions(tmp_path):
     shift = 0.0
 
@@ -117,6 +118,7 @@ def test_the_pooled_estimator_holds_its_size_where_split_fails():
     assert split.rate > 0.9
 
 
+@pytest.mark.long
 def test_counts_depend_on_neither_batches_nor_other_designs():
     rows = power.run(study()).rows
     assert power.run(study(), batch_size=37).rows == rows

@@ -99,6 +99,7 @@ def test_without_a_reference_sample_split_uses_every_member():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("df", [None, 5.0])
 def test_dovern_manner_matches_the_conditional_laws(df, x64):
     obs = np.random.default_rng(0).normal(size=(4, 3)) * 3

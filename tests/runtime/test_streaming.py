@@ -65,6 +65,7 @@ def test_a_users_function_is_never_stale_and_compiles_only_when_it_changes(compi
     assert not compilations
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
 @pytest.mark.parametrize("variables", [1, 3, 30])
 @pytest.mark.parametrize("trouble", ["outlier", "clusters"])
@@ -124,6 +125,7 @@ print(json.dumps([sorted(used), result.to_dict()]))
 """
 
 
+@pytest.mark.long
 def test_periods_spread_over_all_devices_with_the_same_result():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
     output = subprocess.check_output([sys.executable, "-c", ON_FOUR_DEVICES], env=environment)
@@ -144,6 +146,7 @@ def test_ragged_ensembles_of_counts_share_one_program(count, variables, compilat
     assert len(compilations) == 1
 
 
+@pytest.mark.long
 def test_functions_that_differ_only_out_of_sight_do_not_share_a_program():
     def through_host(function):
         return lambda x: jax.pure_callback(

@@ -31,6 +31,7 @@ def result():
     return studies.run(QUICK_FINANCE, data=returns_table())
 
 
+@pytest.mark.long
 def test_the_shuffle_restores_the_dependence(result):
     pvalues = {(row.model, row.sample, row.test): row.pvalue for row in result.rows}
     assert {key[:2] for key in pvalues} == {
@@ -61,6 +62,7 @@ def test_no_forecast_uses_data_from_its_own_day_or_later(day, realized):
         assert not np.allclose(after.draws[day + 1], before[key].draws[day + 1])
 
 
+@pytest.mark.long
 def test_a_refit_day_has_the_daily_forecast(result):
     one = result.forecasts["schaake", 1]
     daily = forecasts_of(returns_table(), first=one.times[105], last=one.times[117], refit_every=1)
@@ -69,6 +71,7 @@ def test_a_refit_day_has_the_daily_forecast(result):
     )
 
 
+@pytest.mark.long
 def test_the_command_runs_the_shipped_config_on_a_users_returns(tmp_path, capsys):
     wide = returns_table().pivot(index="date", columns="symbol", values="return")
     write(tmp_path, {"returns": wide.rename(columns={"A": "=A1"}).reset_index()})
@@ -95,6 +98,7 @@ def test_a_symbol_beyond_the_consoles_encoding_is_printed_escaped(tmp_path, monk
     assert rb"\u65e5" in console.buffer.getvalue()
 
 
+@pytest.mark.long
 def test_an_interrupted_run_continues_to_the_same_forecasts(tmp_path, monkeypatch, result):
     fit, calls = _study.forecast_days, []
 

@@ -76,6 +76,7 @@ def test_bundled_histories_end_before_their_outcome():
         np.testing.assert_array_equal(np.vstack([history, outcome]), values[: len(history) + 1])
 
 
+@pytest.mark.long
 def test_a_late_release_is_bridged_by_a_longer_forecast(tmp_path):
     tables = macro_tables()
     tables["PQvQd"].loc[tables["PQvQd"]["DATE"] == "1972:Q4", "P73Q1"] = np.nan
@@ -91,6 +92,7 @@ def test_a_late_release_is_bridged_by_a_longer_forecast(tmp_path):
     np.testing.assert_array_equal(bridged.draws[at], unbridged.draws[at])
 
 
+@pytest.mark.long
 def test_horizons_meet_their_targets(result):
     now, later = (result.forecasts["constant", horizon] for horizon in (0, 2))
     assert (now.times[0], later.times[0], later.times[-1]) == ("1971Q1", "1971Q3", "1976Q4")
@@ -98,6 +100,7 @@ def test_horizons_meet_their_targets(result):
     assert later.draws.shape == (22, 200, 3)
 
 
+@pytest.mark.long
 def test_draws_and_mixture_are_the_same_forecast(result):
     one = result.forecasts["stochastic_volatility", 2]
     errors = np.linalg.solve(
@@ -106,6 +109,7 @@ def test_draws_and_mixture_are_the_same_forecast(result):
     assert stats.kstest(np.sum(errors**2, axis=(2, 3)).ravel(), stats.chi2(3).cdf).pvalue > 1e-3
 
 
+@pytest.mark.long
 def test_rows_are_what_a_user_would_compute(result):
     pvalues = {row[:4]: row.pvalue for row in result.rows}
     assert len(pvalues) == 2 * 2 * 2 * 4
@@ -127,6 +131,7 @@ def test_the_pre_covid_sample_ends_in_2019():
     assert _samples(recent, PAPER)[0] == {"full": 20}
 
 
+@pytest.mark.long
 def test_the_command_runs_on_the_bundled_series(tmp_path, capsys):
     config, output = tmp_path / "quick.toml", tmp_path / "macro.csv"
     config.write_text("".join(f"{key} = {value!r}\n" for key, value in QUICK_MACRO.items()))

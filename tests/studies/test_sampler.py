@@ -31,6 +31,7 @@ def assert_mean(draws, expected):
     np.testing.assert_array_less(np.abs(draws.mean(axis=-1) - expected), 4.5 * error + 1e-12)
 
 
+@pytest.mark.long
 def test_paths_have_the_exact_normal_posterior():
     rng, periods, batch = np.random.default_rng(0), 5, 20_000
     design, values = rng.normal(size=(periods, 2, 3)), rng.normal(size=(periods, 2))

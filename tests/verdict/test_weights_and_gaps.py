@@ -154,6 +154,7 @@ def test_partial_tables_keep_their_periods():
     np.testing.assert_allclose(sizes.bias.estimate, np.nanmean(MEMBERS.mean(axis=1) - obs, axis=0))
 
 
+@pytest.mark.long
 def test_scattered_gaps_at_many_stations():
     rng = np.random.default_rng(0)
     obs = np.where(rng.random((365, 40)) < 0.1, np.nan, rng.normal(size=(365, 40)))
