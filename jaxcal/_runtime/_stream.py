@@ -21,8 +21,8 @@ from jaxcal.kernels import Conditions
 from jaxcal.reductions import ENERGY, KERNEL
 from jaxcal.series import CalibrationSeries, Method, Period, Task, Weights, series_of_periods
 
-# Smaller float64 ensembles cost too little for a cast to pay.
-_CAST_FROM_MEMBERS = 256
+# Smaller ensembles cost too little for a cast or a sort on the host to pay.
+_MANY_MEMBERS = 256
 # A period is computed again in float64 if rounding leaves more of its PIT than this undecided.
 _UNDECIDED_SHARE = 0.002
 # Values, pairwise operations and periods in a block: enough to hide the cost of a call.
@@ -62,7 +62,7 @@ def _first_precision(source: Periods, method: Method, count: int) -> Any:
         return np.float64
     if source.ensemble is not None and source.ensemble.dtype == np.float32:
         return np.float32
-    return source.users_float if accelerated or count >= _CAST_FROM_MEMBERS else np.float64
+    return source.users_float if accelerated or count >= _MANY_MEMBERS else np.float64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +80,14 @@ class _Pass:
     @property
     def shared(self) -> bool:
         return self.task.members is not None and self.task.members.ndim == 2
+
+    @property
+    def sorts_first(self) -> bool:
+        """NumPy sorts far faster than XLA on a CPU, which then has little left to do."""
+        method = self.task.method
+        unordered = method.estimator == "pooled" and not method.weighted and not method.ragged
+        on_a_line = method.reduction == ENERGY and self.source.variables == 1
+        return unordered and on_a_line and self.count >= _MANY_MEMBERS
 
     def _members(self, rows: np.ndarray, device: Any) -> Any:
         if self.task.method.estimator == "exact":
@@ -114,7 +122,10 @@ class _Pass:
         ready = members is None or obs.dtype == members.dtype == self.dtype
         centred = not ready and self.dtype == np.float32 and _measures_distances(self.task.method)
         if not isinstance(members, jax.Array):
-            return self.staging.staged(obs, members, self.dtype, centred)
+            obs, members = self.staging.staged(obs, members, self.dtype, centred)
+            if self.sorts_first and not is_accelerator(device):
+                members.sort(axis=-2)
+            return obs, members
         if ready:
             return obs, members
         wide = np.float64 if members.dtype.itemsize == 8 else self.dtype

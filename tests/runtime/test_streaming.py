@@ -169,3 +169,12 @@ def test_functions_that_differ_only_out_of_sight_do_not_share_a_program():
         forecast = jaxcal.distributions.WithDraws(density, MEMBERS)
         realized = calibration_test(OBS, forecast, "log").series.realized
         np.testing.assert_allclose(realized, -OBS @ (params[name][0] + 1))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_one_variable_is_sorted_in_a_copy(dtype):
+    obs, members = (x.astype(dtype) for x in formulas.calibrated(25, 300, 1))
+    given = members.copy()
+    series = calibration_test(obs, members).series
+    np.testing.assert_array_equal(members, given)
+    formulas.assert_series(series, formulas.energy_series(obs, members), rtol=1e-4)
