@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._labels import decoded, in_order_of, unlike_measures
+from jaxcal._labels import decoded, members_in_order, unlike_measures
 from jaxcal._support import listing, warn_caller
 
 ArrayLike = Any  # anything that NumPy or JAX turns into an array
@@ -99,8 +99,5 @@ def numeric(x: ArrayLike, name: str) -> Any:
 
 def numeric_like(model: Any, x: ArrayLike, name: str, member_axis: Any = -2) -> Any:
     """`numeric` for members `x`, which follow the labels of the observations `model`, if any."""
-    axes: list[int | None] = list(range(len(getattr(model, "shape", ()))))
-    if isinstance(member_axis, int):
-        axes.insert(member_axis % (len(axes) + 1), None)
     warn_caller(unlike_measures(model, x))
-    return numeric(in_order_of(model, x, axes), name)
+    return numeric(members_in_order(model, x, member_axis), name)

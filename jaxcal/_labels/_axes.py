@@ -67,7 +67,7 @@ def _order(
     return list(orders[0]) if orders and list(orders[0]) != sorted(orders[0]) else None
 
 
-def in_order_of(model: Any, x: Any, axes: list[int | None]) -> Any:
+def _in_order_of(model: Any, x: Any, axes: list[int | None]) -> Any:
     """`x` with its axes and their labels in the order of those of `model`.
 
     `axes` has an entry for each axis that `x` should have: that of `model`, or None for its own.
@@ -93,3 +93,33 @@ def in_order_of(model: Any, x: Any, axes: list[int | None]) -> Any:
             if order := _order(_labels(model, axis), _labels(x, i), ours[axis], strict):
                 x = x.isel({x.dims[i]: order}) if hasattr(x, "dims") else x.take(order, axis=i)
     return x
+
+
+def members_in_order(obs: Any, members: Any, member_axis: Any) -> Any:
+    """`members` in the order of the observations' labels, if both have some."""
+    axes: list[int | None] = list(range(len(getattr(obs, "shape", ()))))
+    if isinstance(member_axis, int):
+        axes.insert(member_axis % (len(axes) + 1), None)
+    return _in_order_of(obs, members, axes)
+
+
+def weights_in_order(
+    obs: Any, members: Any, member_axis: Any, weights: Any, of_variables: bool = False
+) -> Any:
+    """The weights of the members or the variables, in the order of `members_in_order`."""
+    if weights is None or not (is_labelled(obs) or is_labelled(members)):
+        return weights
+    ordered = members_in_order(obs, members, member_axis)
+    if not is_labelled(weights):
+        if ordered is not members and (of_variables or np.ndim(weights) > 1):
+            raise ValueError(
+                "The weights have no labels, but the members are in another order than the "
+                "observations. Label the weights too, or give all three one order."
+            )
+        return weights
+    if of_variables:
+        model = obs if is_labelled(obs) else ordered
+        return _in_order_of(model, weights, [np.ndim(model) - 1])
+    count = max(np.ndim(ordered), 1)
+    axes = [member_axis % count] if np.ndim(weights) == 1 else range(count - 1)
+    return _in_order_of(ordered, weights, [*axes])

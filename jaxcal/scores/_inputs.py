@@ -17,7 +17,7 @@ from jaxcal._arrays import (
     numeric,
     numeric_like,
 )
-from jaxcal._labels import in_order_of
+from jaxcal._labels import weights_in_order
 from jaxcal.distributions import Weighted
 
 # A weight this many times the next has all the share that float32 can tell.
@@ -52,8 +52,7 @@ def checked_ensemble(
         raise ValueError(f'nan_policy is {nan_policy!r}. Choose "propagate" or "omit".')
     if isinstance(members, Weighted) and weights is None:
         members, weights = members
-    if weights is not None:
-        weights = _in_members_order(weights, obs, members)
+    weights = weights_in_order(obs, members, -2, weights)
     members, obs = numeric_like(obs, members, "members"), numeric(obs, "obs")
     members = members_last_but_one(obs, members, -2, "members")
     if fair and members.shape[-2] < 2:
@@ -64,14 +63,6 @@ def checked_ensemble(
         missing = (np if isinstance(members, np.ndarray) else jnp).isnan(members).any(axis=-1)
         weights = jnp.where(missing, 0, np.float32(1) if weights is None else as_floats(weights)[0])
     return Ensemble(obs, members, weights)
-
-
-def _in_members_order(weights: Any, obs: Any, members: Any) -> Any:
-    batch: list[int | None] = list(range(len(getattr(obs, "shape", ())) - 1))
-    members = in_order_of(obs, members, [*batch, None, len(batch)])
-    return in_order_of(
-        members, weights, [*batch, len(batch)][-len(getattr(weights, "shape", ())) :]
-    )
 
 
 def _checked_weights(weights: Any, shape: tuple[int, ...], needed: int) -> Any:

@@ -20,7 +20,15 @@ from jaxcal._arrays import (
     numeric_like,
     rounded_alike,
 )
-from jaxcal.distributions import Distribution, check_fit, check_labels, member_weights, unpack
+from jaxcal._labels import weights_in_order
+from jaxcal.distributions import (
+    Distribution,
+    Weighted,
+    check_fit,
+    check_labels,
+    member_weights,
+    unpack,
+)
 from jaxcal.kernels import jit, map_batches, over_periods, period_values
 from jaxcal.series._method import Method
 from jaxcal.series._period import Period, Weights, period_series
@@ -129,6 +137,9 @@ def calibration_series(
     """
     members, density = unpack(forecast)
     check_labels(obs, density)
+    variable_weights = weights_in_order(obs, members, member_axis, variable_weights, True)
+    if isinstance(forecast, Weighted):
+        forecast = Weighted(members, weights_in_order(obs, members, member_axis, forecast.weights))
     members = None if members is None else numeric_like(obs, members, "forecast", member_axis)
     obs = numeric(obs, "obs")
     if members is not None:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import jaxcal
 from jaxcal import CalibrationWarning, scores
-from jaxcal.distributions import Normal, NormalMixture, StudentT
+from jaxcal.distributions import Normal, NormalMixture, StudentT, Weighted
 
 _rng = np.random.default_rng(0)
 OBS, MEMBERS = _rng.normal(size=(4, 3)), _rng.normal(size=(4, 9, 3))
@@ -118,3 +118,31 @@ def test_labels_are_aligned_or_refused():
         scores.log_score(obs[:, ::-1], Normal(obs[0].drop_vars("time"), np.eye(3)))
     with pytest.warns(CalibrationWarning, match="matched by position"):
         scores.energy_score(obs, members.rename(time="init").assign_coords(init=[1, 2, 3, 4]))
+
+
+def test_weights_follow_the_labels_or_are_refused():
+    xr = pytest.importorskip("xarray")
+    labels = {"time": [5, 6, 7, 8], "member": [*"abcdefghi"], "station": [*"xyz"]}
+    members = xr.DataArray(MEMBERS, labels)
+    obs = members[:, 0].drop_vars("member").copy(data=OBS)
+    shares, areas = np.exp(members[..., 0]), np.exp(obs[0])
+
+    def series(y, x, w, v, **options):
+        return jaxcal.calibration_series(y, Weighted(x, w), variable_weights=v, **options).realized
+
+    expected = series(OBS, MEMBERS, shares.values, areas.values)
+    mixed = members[::-1, ::-1, ::-1]
+    for found in (
+        series(obs, mixed, shares.T, areas[::-1]),
+        series(obs, mixed.transpose("member", ...), shares, areas, member_axis=0),
+        series(obs, MEMBERS, shares.values, areas.to_series()[::-1]),
+        series(obs, members, shares.values, areas.values),
+    ):
+        np.testing.assert_allclose(found, expected, rtol=1e-5)
+    for call in (
+        lambda: series(obs, mixed, shares.values, areas),
+        lambda: series(obs, mixed, shares, areas.values),
+        lambda: scores.energy_score(obs, mixed, weights=shares.values),
+    ):
+        with pytest.raises(ValueError, match="weights have no labels"):
+            call()
