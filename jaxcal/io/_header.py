@@ -27,6 +27,9 @@ def header_row(rows: Sequence[Sequence[str]]) -> int:
     usual = max(shapes, key=lambda shape: (shapes[shape], len(shape)), default=None)
     first_data = next((i for i in occupied if _shape(rows[i]) == usual), len(rows))
     width = _filled(rows[min(first_data, occupied[-1])])
+    # A series may begin with rows that have a time and no value.
+    while width <= 2 and first_data > occupied[0] + 1 and 0 in _shape(rows[first_data - 1]):
+        first_data -= 1
     # A header may be all numbers, and then it looks like the first row of data.
     above = [i for i in occupied if i < first_data and _filled(rows[i]) >= max(2, width / 2)]
     if width <= 2 and not above and first_data > occupied[0]:

@@ -130,6 +130,14 @@ def test_grib_is_named(tmp_path, start):
         io.read(tmp_path / "f")
 
 
+@pytest.mark.parametrize("header", [",obs", ",0", "date,level", "2024 gauge\n\n,obs"])
+@pytest.mark.parametrize("missing", ["", "NA", "NaN"])
+def test_a_series_that_begins_with_missing_values(tmp_path, header, missing):
+    rows = [f"2024-01-{day:02},{missing if day < 3 else day / 2}" for day in range(1, 11)]
+    (tmp_path / "o.csv").write_text("\n".join([header, *rows]))
+    assert io.read(tmp_path / "o.csv").iloc[:, 0].tolist() == [row[:10] for row in rows]
+
+
 @pytest.mark.parametrize("header", [",obs", ",0", '"","x"'])
 def test_a_saved_series(tmp_path, header):
     years = range(1981, 2011)
