@@ -42,7 +42,8 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
         return [f"{CHECK_INPUT} {found[0]}"]
     about_members = list(shared_ensemble(problem))
     shared = bool(about_members)
-    about_members += uneven_weights(problem.effective, problem.member_counts, problem.variables)
+    if problem.weights is not None:
+        about_members += uneven_weights(problem.effective, problem.member_counts, problem.variables)
     if not drawn:
         deep = spread_sample(problem, _DEEPEST, 4)
         found += constant_members(problem, wide)

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from jaxcal import CalibrationWarning, calibration_test
+from jaxcal.distributions import Normal
 from tests.samples import MEMBERS, OBS
 
 
@@ -67,3 +68,8 @@ def test_no_warning_where_the_test_holds(obs, forecast, options):
     with warnings.catch_warnings():
         warnings.simplefilter("error", CalibrationWarning)
         assert not calibration_test(obs, forecast, **options).warnings
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_exact_law_needs_no_draws():
+    assert calibration_test(OBS, Normal(np.zeros(3), np.eye(3)), "log", draws=0).members == 0
