@@ -20,7 +20,7 @@ from jaxcal._arrays import (
     numeric_like,
     rounded_alike,
 )
-from jaxcal._labels import weights_in_order
+from jaxcal._labels import members_in_order, weights_in_order
 from jaxcal.distributions import (
     Distribution,
     Weighted,
@@ -137,6 +137,12 @@ def calibration_series(
     """
     members, density = unpack(forecast)
     check_labels(obs, density)
+    by_position = density is not None and not getattr(density, "_labels", None)
+    if by_position and members_in_order(obs, members, member_axis) is not members:
+        raise ValueError(
+            "The density has no labels, but its draws are in another order than the observations. "
+            "Give all three one order."
+        )
     variable_weights = weights_in_order(obs, members, member_axis, variable_weights, True)
     if isinstance(forecast, Weighted):
         forecast = Weighted(members, weights_in_order(obs, members, member_axis, forecast.weights))

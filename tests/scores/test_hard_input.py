@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import jaxcal
 from jaxcal import CalibrationWarning, scores
-from jaxcal.distributions import Normal, NormalMixture, StudentT, Weighted
+from jaxcal.distributions import Normal, NormalMixture, StudentT, Weighted, WithDraws
 
 _rng = np.random.default_rng(0)
 OBS, MEMBERS = _rng.normal(size=(4, 3)), _rng.normal(size=(4, 9, 3))
@@ -146,3 +146,18 @@ def test_weights_follow_the_labels_or_are_refused():
     ):
         with pytest.raises(ValueError, match="weights have no labels"):
             call()
+
+
+def test_a_plain_density_does_not_follow_draws_that_are_reordered():
+    xr = pytest.importorskip("xarray")
+    labels = {"time": [5, 6, 7, 8], "station": [*"xyz"]}
+    obs, draws = xr.DataArray(OBS, labels), xr.DataArray(MEMBERS, labels, ("time", "m", "station"))
+    density = Normal(MEMBERS.mean(axis=1), np.eye(3))
+
+    def series(y, x):
+        return jaxcal.calibration_series(y, WithDraws(density, x), "log", exact=False).difference
+
+    np.testing.assert_array_equal(series(obs, draws), series(OBS, MEMBERS))
+    for mixed in (draws[::-1], draws[..., ::-1]):
+        with pytest.raises(ValueError, match="density has no labels"):
+            series(obs, mixed)
