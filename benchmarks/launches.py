@@ -3,10 +3,12 @@
 python benchmarks/launches.py [T4 | L4 | A100]
 """
 
+import os
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+os.environ.setdefault("JAX_PLATFORMS", "cpu")  # The GPU plugin only compiles, and must not start.
 
 from tests.gpu.cases import CASES, counts
 
