@@ -13,8 +13,9 @@ import numpy as np
 
 import jaxcal
 from jaxcal._checks import check_inputs, slips
-from jaxcal.reductions import resolve
-from jaxcal.series import Method
+from jaxcal._door import Naming, Reception
+from jaxcal.reductions import ESTIMATORS, resolve
+from jaxcal.series import Method, Options
 
 LAWS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
@@ -45,8 +46,8 @@ def walk(steps):
 
 
 def checks(obs, members, rejected, estimator="pooled"):
-    problem = check_inputs(obs, members)
-    method = Method(resolve("energy"), estimator, 0, False)
+    problem = check_inputs(obs, members, Options(), Reception(), Naming())
+    method = Method(resolve("energy"), ESTIMATORS[estimator])
     return lambda: slips(problem, method, obs.T[:1], rejected)
 
 

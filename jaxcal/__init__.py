@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcal import distributions, scores, stats
 from jaxcal._diagnosis import Diagnosis, Finding, diagnose
+from jaxcal._door import calibration_series
 from jaxcal._support import CalibrationWarning
 from jaxcal._verdict import (
     CalibrationResult,
@@ -15,7 +16,7 @@ from jaxcal._verdict import (
     series_test,
 )
 from jaxcal._version import __version__
-from jaxcal.series import CalibrationSeries, calibration_series
+from jaxcal.series import CalibrationSeries
 
 if TYPE_CHECKING:
     from jaxcal._report import write_report

@@ -8,8 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from jaxcal import kernels
-from jaxcal._arrays import precision
-from jaxcal._runtime import _devices
+from jaxcal._arrays import _placement, precision
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 jax.config.update("jax_platforms", os.environ.setdefault("JAX_PLATFORMS", "cpu"))
@@ -62,6 +61,6 @@ def compilations():
 @pytest.fixture
 def accelerator(monkeypatch):
     """Every device counts as an accelerator, so that those paths run on the CPU."""
-    monkeypatch.setattr(_devices, "_HOST_PLATFORMS", set())
+    monkeypatch.setattr(_placement, "_HOST_PLATFORMS", set())
     with kernels.assuming(kernels.Conditions(on_cpu=False)):
         yield

@@ -13,5 +13,6 @@ from jaxcal._arrays._conversion import (
     widest_float,
 )
 from jaxcal._arrays._functions import constants_digest, primitives, traced_call, uncached
-from jaxcal._arrays._numeric import ArrayLike, is_traced, numeric, numeric_like
-from jaxcal._arrays._shapes import members_last_but_one
+from jaxcal._arrays._numeric import ArrayLike, Numbers, is_traced, numeric
+from jaxcal._arrays._placement import is_accelerator, left_in_place
+from jaxcal._arrays._weights import checked_weights, effective_size, relative

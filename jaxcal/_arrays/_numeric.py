@@ -8,19 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._labels import decoded, members_in_order, unlike_measures
-from jaxcal._support import listing, warn_caller
+from jaxcal._support import decoded, listing, option
 
 ArrayLike = Any  # anything that NumPy or JAX turns into an array
+Numbers = jax.Array | np.ndarray
 
 
-def is_traced(*arrays: Any) -> bool:
+def is_traced(*arrays: object) -> bool:
     # JAX warns of an iterable that it does not know, unless told that it is a leaf.
     leaves = jax.tree.leaves(arrays, is_leaf=lambda x: isinstance(x, Iterator | Set))
     return any(isinstance(x, jax.core.Tracer) for x in leaves)
 
 
-def _refuse_other_kinds(x: Any, name: str) -> None:
+def _refuse_other_kinds(x: ArrayLike, name: str) -> None:
     kind = type(x).__name__
     if hasattr(x, "logpdf") or hasattr(x, "rsample"):
         library = "SciPy" if hasattr(x, "logpdf") else "PyTorch"
@@ -51,7 +51,7 @@ def _refuse_other_kinds(x: Any, name: str) -> None:
         )
 
 
-def _on_host(x: Any) -> np.ndarray:
+def _on_host(x: ArrayLike) -> np.ndarray:
     """A NumPy array, with NaN for whatever the library of `x` calls missing."""
     if isinstance(x, list | tuple) and x and not isinstance(x[0], float | int):
         return np.stack([_on_host(part) for part in x])
@@ -73,7 +73,7 @@ def _on_host(x: Any) -> np.ndarray:
     return np.asarray(x)
 
 
-def numeric(x: ArrayLike, name: str) -> Any:
+def numeric(x: ArrayLike, name: str) -> Numbers:
     """`x` as a real NumPy or JAX array, copied only if it must be. Missing values become NaN."""
     if isinstance(x, list | tuple) and is_traced(x):
         return jnp.asarray(x)
@@ -86,18 +86,10 @@ def numeric(x: ArrayLike, name: str) -> Any:
                 raise ValueError(
                     f"{name} is a {type(x).__name__}, which gives no array: {error}"
                 ) from None
-            ragged = "shape" in str(error) or "sequence" in str(error)
             raise ValueError(
-                f"{name} is not a rectangular array of numbers ({error})."
-                + ' If ensembles differ in size, pad them with NaN and pass nan_policy="omit".'
-                * ragged
+                f"{name} is not a rectangular array of numbers ({error}). If ensembles differ in "
+                f"size, pad them with NaN and pass {option(nan_policy='omit')}."
             ) from None
     if x.dtype.kind not in "biu" and not jnp.issubdtype(x.dtype, jnp.floating):
         raise ValueError(f"{name} has dtype {x.dtype}. Convert it to real numbers.")
     return x
-
-
-def numeric_like(model: Any, x: ArrayLike, name: str, member_axis: Any = -2) -> Any:
-    """`numeric` for members `x`, which follow the labels of the observations `model`, if any."""
-    warn_caller(unlike_measures(model, x))
-    return numeric(members_in_order(model, x, member_axis), name)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import Sample, evenly, take_sample
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, doubt, option, spelled
 
 _NINES = [(10**n - 1) / 10**k for n in range(2, 10) for k in range(min(n - 1, 4))]
 _USUAL_CODES = np.array(
@@ -45,7 +46,7 @@ def _is_code(value: float, ours: np.ndarray, theirs: np.ndarray) -> bool:
     return bool(np.abs(rest - value).min() > widths * (high - low))
 
 
-def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iterator[str]:
+def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iterator[Remark]:
     """`odd_periods` are searched in any case: they have the most extreme scores."""
     rows = problem.rows[evenly(problem.periods, _SCANNED_OUTCOMES)]
     tested = (
@@ -83,15 +84,19 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
         obs = problem.all_obs[rows, variable, None].astype(np.float64)
         if _is_code(float(value), *((obs, members) if side == "observations" else (members, obs))):
             shown = f"{value:.7g}" if abs(value) < 1e7 else f"{value:.17g}"
-            yield (
+            declared = spelled(
+                python=f"Layout(fill_value={shown})", command=f"--fill-value {shown}"
+            )
+            yield doubt(
                 f"The {side} hold {shown}{problem.within(variable)}, far from all other values, "
                 "like a fill code. If it stands for a missing value, declare it with "
-                f'Layout(fill_value={shown}) and use nan_policy="omit".'
+                f"{declared} and use {option(nan_policy='omit')}.",
+                "fill_code",
             )
             return
 
 
-def packed_zero(problem: Problem, sample: Sample) -> Iterator[str]:
+def packed_zero(problem: Problem, sample: Sample) -> Iterator[Remark]:
     """An atom of the outcomes that the members miss by a rounding, so that no tie is seen."""
     rows = problem.rows[evenly(problem.periods, 256)]
     outcomes = np.sort(problem.all_obs[np.ix_(rows, sample.variables)].astype(np.float64), axis=0)
@@ -103,10 +108,12 @@ def packed_zero(problem: Problem, sample: Sample) -> Iterator[str]:
             gaps = np.abs(sample.members[:, k] - atom)
             near = (gaps > 0) & (gaps < 2e-3 * np.ptp(outcomes[:, k]))
             if np.mean(gaps == 0) < shares[k] / 10 and near.mean() > shares[k] / 2:
-                yield (
+                yield doubt(
                     f"{shares[k]:.0%} of the outcomes{problem.within(sample.variables[k])} are "
                     f"{atom:.3g}, where members are a rounding away, such as "
                     f"{sample.members[:, k][near][0]:.3g}. Packed files do that to zeros, and the "
-                    "lost ties cause false alarms. Round both sides alike, or set tiny values to 0."
+                    "lost ties cause false alarms. Round both sides alike, or set tiny values "
+                    "to 0.",
+                    "packed_zero",
                 )
                 return

@@ -2,25 +2,42 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import Sample, spread_sample
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, option
 from jaxcal.distributions import Custom
 from jaxcal.series import Method
 
 # In standard errors. A 5% test that is moved by this much rejects some 8% of the time.
 NOTABLE_SHIFT = 0.5
-POOLED_REMEDY = 'Use estimator="pooled", which is exact for any ensemble.'
 # By simulation, draws worth n independent ones give Knüppel's statistic a noncentrality near this
 # times T / n².
 _CHAIN_NONCENTRALITY = 0.6
 _SAME_ERRORS = 0.9  # correlation between the members of different periods
 # Many variables are seldom that many independent ones.
 _MAX_VARIABLES = 32
+
+
+class Size(NamedTuple):
+    counts: np.ndarray  # of members, in each period
+    variables: int
+
+    @property
+    def periods(self) -> int:
+        return len(self.counts)
+
+    @property
+    def members(self) -> int:
+        return int(self.counts.max())
+
+
+def pooled_remedy() -> str:
+    return f"Use {option(estimator='pooled')}, which is exact for any ensemble."
 
 
 def is_sorted(sample: np.ndarray) -> bool:
@@ -40,9 +57,9 @@ def _autocorrelation_time(chains: np.ndarray) -> float:
     return max(2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1, 1)
 
 
-def self_bias(problem: Any, method: Method) -> float:
+def self_bias(problem: Problem | Size, method: Method) -> float:
     """Standard errors by which a test moves if each member meets itself once in its reference."""
-    if not method.reduction.needs_reference or method.estimator == "split":
+    if not method.reduction.needs_reference or method.estimator.halves:
         return 0.0
     shift = math.sqrt(2 * min(problem.variables, _MAX_VARIABLES) * problem.periods)
     # A point pulls a covariance matrix towards itself in every variable.
@@ -63,14 +80,15 @@ def chain_time(sample: np.ndarray) -> float:
     return _autocorrelation_time(chains)
 
 
-def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterator[str]:
+def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterator[Remark]:
     """The warning for members that are sorted, or autocorrelated like MCMC draws."""
-    sample = deep.standardized()
+    sample, split = deep.standardized(), option(estimator="split")
     if is_sorted(sample):
-        if method.estimator == "split" and method.reduction.needs_reference:
-            yield (
-                'The members are sorted, so the two halves of estimator="split" differ and its '
-                f"p-values mean nothing. Shuffle the members. Or: {POOLED_REMEDY}"
+        if method.estimator.halves and method.reduction.needs_reference:
+            yield Remark(
+                f"The members are sorted, so the two halves of {split} differ and its "
+                f"p-values mean nothing. Shuffle the members. Or: {pooled_remedy()}",
+                "sorted_members",
             )
         return
     time = chain_time(sample)
@@ -78,30 +96,32 @@ def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterato
     biased = (time - 1) * self_bias(problem, method) > NOTABLE_SHIFT
     coarseness = problem.periods * ((time - 1) / method.compared_members(problem.members)) ** 2
     if biased or _CHAIN_NONCENTRALITY * coarseness > NOTABLE_SHIFT:
-        yield (
+        yield Remark(
             f"The members are autocorrelated, as MCMC draws are: {problem.members} of them are "
             f"worth about {problem.members / time:.0f} independent ones. Over {problem.periods} "
             "periods that makes the tests reject calibrated forecasts too often. Use more draws, "
-            'or pass thin="auto" with estimator="pooled". '
-            + ('With long chains, estimator="split" is less affected. ' if biased else "")
-            + 'Independent members that were merely stored in order do no harm under "pooled".'
+            f"or pass {option(thin='auto')} with {option(estimator='pooled')}. "
+            + (f"With long chains, {split} is less affected. " if biased else "")
+            + 'Independent members that were merely stored in order do no harm under "pooled".',
+            "autocorrelated_members",
         )
 
 
-def uneven_weights(effective: np.ndarray, counts: np.ndarray, variables: int) -> Iterator[str]:
+def uneven_weights(effective: np.ndarray, counts: np.ndarray, variables: int) -> Iterator[Remark]:
     """Weights that depend on the members bias the tests by about one over the effective size."""
     periods = len(effective)
     shift = np.mean(1 / effective - 1 / counts) * math.sqrt(2 * min(variables, 8) * periods)
     if shift > NOTABLE_SHIFT:
-        yield (
+        yield Remark(
             "The weights leave too few effective members: about "
             f"{1 / np.mean(1 / effective):.0f} of {counts.max()}. Over {periods} periods that can "
             f"make the tests reject calibrated forecasts. Use {shift / NOTABLE_SHIFT:.1f} times as "
-            "many members, or a better proposal."
+            "many members, or a better proposal.",
+            "uneven_weights",
         )
 
 
-def shared_ensemble(problem: Problem) -> Iterator[str]:
+def shared_ensemble(problem: Problem) -> Iterator[Remark]:
     """The warning for one small set of draws that serves in all periods, if shifted or scaled."""
     # Its error multiplies the variance of either test by 1 + T / J.
     enough = math.ceil(problem.periods / NOTABLE_SHIFT**2)
@@ -114,8 +134,9 @@ def shared_ensemble(problem: Problem) -> Iterator[str]:
         # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
         if not correlated or is_sorted(sample) or sample.size < 32:
             return
-    yield (
+    yield Remark(
         f"All periods share one ensemble of {problem.members} members, or one set of random "
         "errors. Its sampling error does not average out, so a calibrated distribution behind it "
-        f"is rejected too often. Use at least {enough} members, or fresh draws in each period."
+        f"is rejected too often. Use at least {enough} members, or fresh draws in each period.",
+        "shared_ensemble",
     )

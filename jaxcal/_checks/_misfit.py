@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import evenly, take_sample
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, doubt, option, option_of
 from jaxcal.distributions import Foreign, WithCovariance, redundant_variables
 from jaxcal.series import Method
 
@@ -27,7 +28,7 @@ class _Fit(NamedTuple):
     unit: np.ndarray
 
 
-def misfit(problem: Problem) -> Iterator[str]:
+def misfit(problem: Problem) -> Iterator[Remark]:
     """The warning for the first slip that fits, if any does."""
     variables = evenly(problem.variables, _VARIABLES)
     periods = np.arange(min(problem.periods, _PERIODS, 2**13 // len(variables)))
@@ -50,7 +51,7 @@ def _is_clear(gains: np.ndarray) -> bool:
     return len(gains) >= 5 and bool(gains.mean() * np.sqrt(len(gains)) > _CLEAR * gains.std())
 
 
-def _shifted(fit: _Fit) -> str | None:
+def _shifted(fit: _Fit) -> Remark | None:
     periods = len(fit.obs)
 
     def errors(obs: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -65,7 +66,8 @@ def _shifted(fit: _Fit) -> str | None:
     weights = 1 / np.maximum(given.mean(axis=0), 1)
     best, best_ratio = 0, 0.8
     useless = given.mean() > 1.1 * errors(fit.obs, 0 * fit.centre).mean()
-    for shift in range(-(most := min(periods // 3, _LONGEST_SHIFT)) * useless, most + 1):
+    most = min(periods // 3, _LONGEST_SHIFT)
+    for shift in range(-most if useless else 0, most + 1):
         ours = slice(max(-shift, 0), periods - max(shift, 0))
         moved = errors(fit.obs[max(shift, 0) : periods + min(shift, 0)], fit.centre[ours])
         before, after = given[ours] @ weights, moved @ weights
@@ -75,15 +77,17 @@ def _shifted(fit: _Fit) -> str | None:
             best, best_ratio = shift, after.sum() / before.sum()
     if not best:
         return None
-    return (
+    return doubt(
         f"The periods look shifted: the forecasts fit the outcomes {abs(best)} "
-        f"period{'s' * (abs(best) > 1)} {'later' if best > 0 else 'earlier'} far better, with "
+        f"{'periods' if abs(best) > 1 else 'period'} {'later' if best > 0 else 'earlier'} "
+        "far better, with "
         f"errors {best_ratio:.2f} times as large. Pair each forecast with the outcome that it is "
-        "for. With labelled input, add the lead with Layout(lead=...)."
+        f"for. With labelled input, add the lead with {option_of('Layout', lead=...)}.",
+        "shifted_periods",
     )
 
 
-def _permuted(problem: Problem, fit: _Fit) -> str | None:
+def _permuted(problem: Problem, fit: _Fit) -> Remark | None:
     given = np.abs(fit.obs - fit.centre) / fit.spread
     if problem.variables == 1 or len(given) < 10 or given.mean(axis=0).max() < 1.5:
         return None
@@ -132,14 +136,15 @@ def _permuted(problem: Problem, fit: _Fit) -> str | None:
     if not _is_clear(np.log1p(before[moved]).mean(axis=0) - np.log1p(after[moved]).mean(axis=0)):
         return None
     k = np.flatnonzero(moved)[before[moved].mean(axis=1).argmax()]
-    return (
+    return doubt(
         f"The variables look permuted: the forecasts of {problem.name(fit.variables[k])} fit the "
         f"outcomes of {problem.name(partners[k])} far better than their own. Put the variables of "
-        "both sides in one order."
+        "both sides in one order.",
+        "permuted_variables",
     )
 
 
-def _other_units(problem: Problem, fit: _Fit) -> str | None:
+def _other_units(problem: Problem, fit: _Fit) -> Remark | None:
     errors = fit.obs - fit.centre
     bias, sd = errors.mean(axis=0), fit.obs.std(axis=0)
     far = (errors * np.sign(bias) > 4 * fit.spread).mean(axis=0)
@@ -162,29 +167,31 @@ def _other_units(problem: Problem, fit: _Fit) -> str | None:
         else f"nearly all lie far {'above' if bias[k] > 0 else 'below'} the forecasts, by "
         f"{abs(bias[k]) * fit.unit[k]:.3g} on average"
     )
-    return (
+    return doubt(
         f"The outcomes{problem.within(fit.variables[k])} {seen}. Check that both sides have the "
-        "same units, and that neither holds anomalies where the other holds absolute values."
+        "same units, and that neither holds anomalies where the other holds absolute values.",
+        "other_units",
     )
 
 
-def nearly_singular(problem: Problem, method: Method) -> Iterator[str]:
+def nearly_singular(problem: Problem, method: Method) -> Iterator[Remark]:
     """A density or a covariance magnifies whatever lies off an identity among the variables."""
     density = problem.density
-    if method.reduction.name == "dawid_sebastiani":
+    if not method.reduction.whitens:
+        return
+    if method.reduction.needs_covariance:
         members = take_sample(problem, np.arange(1), 4096, np.arange(problem.variables)).errors()[0]
         cov = members @ members.T if members.shape[1] > 2 * problem.variables else None
-    elif method.reduction.name in ("log", "dovern_manner"):
+    else:
         density = density.as_elliptical() if isinstance(density, Foreign) else density
         cov = np.asarray(density._matrices, float) if isinstance(density, WithCovariance) else None
-    else:
-        return
     if cov is not None and (
         redundant := redundant_variables(cov.reshape(-1, *cov.shape[-2:])[0], 1e-4)
     ):
-        yield (
+        yield doubt(
             f"The forecast is nearly singular: {', '.join(map(problem.name, redundant[:5]))} all "
             "but follows from the other variables, as a total does from its parts. Rounding, or a "
             "jitter on the diagonal, can then decide the verdict. Leave it out on both sides, or "
-            'use reduction="energy".'
+            f"use {option(reduction='energy')}.",
+            "nearly_singular",
         )

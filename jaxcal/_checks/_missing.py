@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from jaxcal._checks._problem import Problem, period_name
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, option
 from jaxcal.stats import MIN_PERIODS
 
 _LISTED_PERIODS = 5
@@ -24,27 +25,26 @@ def without_periods(problem: Problem, unwanted: np.ndarray, reason: str) -> Prob
     if not len(rows):
         return problem
     check_periods(problem.periods - len(rows), f" left without those with {reason}")
-    names = [period_name(int(row), problem.all_times) for row in rows[:_LISTED_PERIODS]]
+    names = [problem.row_name(int(row)) for row in rows[:_LISTED_PERIODS]]
     listed = ", ".join(names) + (", ..." if len(rows) > len(names) else "")
     note = f"Left out {len(rows)} of {len(problem.all_obs)} periods with {reason} ({listed})."
     return dataclasses.replace(
-        problem,
+        problem.noting(Remark(note, f"periods_left_out: {reason}")),
         rows=problem.rows[~unwanted],
         counts=None if problem.counts is None else problem.counts[~unwanted],
-        notes=(*problem.notes, note),
     )
 
 
 def _omit(problem: Problem) -> Problem:
     unknown = np.isnan(problem.all_obs[problem.rows])
     lacking = unknown.any(axis=1)
-    remedy = ' To keep what they have, pass nan_policy="partial".'
+    remedy = f" To keep what they have, pass {option(nan_policy='partial')}."
     if 2 * np.sum(lacking & ~unknown.all(axis=1)) > len(lacking):
         doubt = f"Most periods are left out, as they lack some observations.{remedy}"
         check_periods(
             int(np.sum(~lacking)), " left without those with a missing observation", remedy
         )
-        problem = dataclasses.replace(problem, doubts=(*problem.doubts, doubt))
+        problem = problem.doubting(Remark(doubt, "most_left_out"))
     problem = without_periods(problem, lacking, "a missing observation")
     ensemble = problem.ensemble
     if ensemble is None:
@@ -52,8 +52,9 @@ def _omit(problem: Problem) -> Problem:
     if ensemble.ndim == 2:
         missing = np.isnan(ensemble).any(axis=1)
         note = f"Left out {missing.sum()} of {len(missing)} members with a missing value."
-        notes = (*problem.notes, note) if missing.any() else problem.notes
-        return dataclasses.replace(problem, ensemble=ensemble[~missing], notes=notes)
+        if missing.any():
+            problem = problem.noting(Remark(note, "members_left_out"))
+        return dataclasses.replace(problem, ensemble=ensemble[~missing])
     counts = problem.scan(lambda known, _: known.all(axis=2).sum(axis=1))
     full = ensemble.shape[1]
     if (counts == full).all():
@@ -68,7 +69,7 @@ def _omit(problem: Problem) -> Problem:
         f"in {(counts < full).sum()} of {len(counts)} periods; ensembles have {counts.min()} to "
         f"{counts.max()} members."
     )
-    return dataclasses.replace(problem, notes=(*problem.notes, note))
+    return problem.noting(Remark(note, "members_left_out"))
 
 
 def _on_observed_variables(problem: Problem) -> Problem:
@@ -86,10 +87,9 @@ def _on_observed_variables(problem: Problem) -> Problem:
         f"{observed.sum(axis=1).min()} to {observed.sum(axis=1).max()} a period."
     )
     problem = dataclasses.replace(
-        problem.unshared(),
+        problem.unshared().noting(Remark(note, "partial")),
         all_obs=np.where(observed, obs, typical),
         observed=observed,
-        notes=(*problem.notes, note),
     )
     weights = problem.variable_weights
     used = observed if weights is None else observed & (weights > 0)

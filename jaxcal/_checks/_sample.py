@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import rounded_alike
-from jaxcal._checks._problem import Problem
+from jaxcal._runtime import Problem
 
 # A distribution is sampled this often for a look at it, whatever the test itself uses.
 _DRAWS = 64

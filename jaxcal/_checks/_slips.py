@@ -19,9 +19,9 @@ from jaxcal._checks._members import (
     uneven_weights,
 )
 from jaxcal._checks._misfit import misfit, nearly_singular
-from jaxcal._checks._problem import Problem
 from jaxcal._checks._sample import Sample, evenly, spread_sample
-from jaxcal._support import CHECK_INPUT
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, doubt, option
 from jaxcal.series import Method
 
 _DOMINANT_SHARE, _DOMINANT_SPREAD = 0.9, 5
@@ -31,7 +31,7 @@ _DEEPEST = 4096
 _FEW_QUANTILES = 200
 
 
-def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) -> list[str]:
+def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) -> list[Remark]:
     """Every warning about the values. `scores` (n, periods) point to the periods that stand out."""
     odd_periods = np.union1d(scores.argmax(axis=1), scores.argmin(axis=1))
     drawn = problem.ensemble is None
@@ -39,7 +39,7 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
     wide = _outcomes_only(problem) if drawn else spread_sample(problem, 128, 8)
     found = list(fill_code(problem, wide, odd_periods))
     if found:  # A fill code sets off most of the other checks, to no purpose.
-        return [f"{CHECK_INPUT} {found[0]}"]
+        return found
     about_members = list(shared_ensemble(problem))
     shared = bool(about_members)
     if problem.weights is not None:
@@ -59,7 +59,7 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
     if rejected and problem.weights is None:
         found += [*misfit(problem), *nearly_singular(problem, method)]
     found += _hiding_scale(problem, method)
-    return [*(f"{CHECK_INPUT} {text}" for text in found), *about_members]
+    return [*found, *about_members]
 
 
 def _outcomes_only(problem: Problem) -> Sample:
@@ -72,10 +72,10 @@ def _is_small(spreads: np.ndarray) -> np.ndarray:
     return (spreads > 0) & (spreads < _HIDDEN_SPREAD * np.sqrt(np.mean(spreads**2)))
 
 
-def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
+def _hiding_scale(problem: Problem, method: Method) -> Iterator[Remark]:
     """The warning for a distance that the units of some variables decide."""
     name, variables = method.reduction.name, problem.variables
-    if name not in ("energy", "kernel") or variables == 1 or method.standardize:
+    if not method.reduction.measures_distances or variables == 1 or method.standardize:
         return
     errors = spread_sample(problem, 16 if variables > 64 else 128, variables, 2**15).errors()
     variances = np.mean(errors**2, axis=(0, 2))
@@ -89,10 +89,11 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
         and weighted[top] > _DOMINANT_SHARE * weighted.sum()
         and np.count_nonzero(weights) > 1
     ):
-        yield (
+        yield doubt(
             f"The scale of {problem.name(top)} dominates the {name} score: it has "
             f"{variances[top] / total:.0%} of the forecast variance, so faults in the others may "
-            "go unseen. Pass standardize=True."
+            f"go unseen. Pass {option(standardize=True)}.",
+            "dominant_scale",
         )
         return
     sample = Sample(errors[..., 0], errors, np.arange(variables))
@@ -108,8 +109,9 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[str]:
             if variables <= 64
             else f"about {hidden.mean():.0%} of the"
         )
-        yield (
+        yield doubt(
             f"The scale of some variables dominates the {name} score: {count} variables, such as "
             f"{problem.name(sample.variables[least])}, have under a tenth of the usual spread, so "
-            "their faults may go unseen. Pass standardize=True."
+            f"their faults may go unseen. Pass {option(standardize=True)}.",
+            "hidden_scales",
         )

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal._checks import Problem, out_of_order
-from jaxcal._support import typed
+from jaxcal._door import out_of_order
+from jaxcal._runtime import Problem
+from jaxcal._support import Remark, option_name, positions, typed
 from jaxcal.stats import Array, ratio, unit_of
 
 _LARGEST_WEIGHT = 2.5
@@ -92,30 +93,32 @@ def _of_labels(name: str, values: Array) -> Condition:
 def _values(problem: Problem, name: str, values: Any) -> Array:
     """One for each period that is tested."""
     if isinstance(values, str):
-        found = problem.columns(values, "period") if problem.columns else None
+        found = problem.labels.columns(values, "period") if problem.labels.columns else None
         if found is None:
             raise ValueError(
-                f"given names {values!r}, but the input has no such column or coordinate of "
-                "labels. Pass its values, one for each period, as in given={name: values}."
+                f"{option_name('given')} names {values!r}, but the input has no such column or "
+                "coordinate of labels. "
+                "Pass its values, one for each period, as in given={name: values}."
             )
         return found[problem.rows]
     values = values.to_series() if hasattr(values, "dims") and values.ndim == 1 else values
     if hasattr(values, "iloc") and problem.times is not None:
         from jaxcal._columns import text_of  # It loads pandas, which is there if a series is.
 
-        places = {text_of(label): k for k, label in enumerate(values.index)}
+        index = [text_of(label) for label in values.index]
         times = typed(list(problem.times))
         wanted = map(
             text_of, times.astype("datetime64[us]").tolist() if times.dtype.kind == "M" else times
         )
-        found = [places.get(x, places.get(y)) for x, y in zip(problem.times, wanted, strict=True)]
-        if None not in found and len(places) == len(values):
-            return values.to_numpy()[found]
-        if list(places) != list(map(str, range(len(values)))):
+        places = positions(problem.times, index)
+        places = np.where(places < 0, positions(wanted, index), places)
+        if (places >= 0).all() and len(set(index)) == len(index):
+            return values.to_numpy()[places]
+        if index != list(map(str, range(len(values)))):
             raise ValueError(
                 f"given has an index in {name!r} that is not the periods'. Index it by them."
             )
-    if "periods" in problem.reordered:
+    if "periods" in problem.labels.reordered:
         raise ValueError(
             f"{out_of_order(f'given[{name!r}]', 'periods')} Pass a series that is indexed by the "
             "periods, or name a column that holds the values."
@@ -129,7 +132,7 @@ def _values(problem: Problem, name: str, values: Any) -> Array:
     return values[problem.rows]
 
 
-def conditions_of(problem: Problem, given: Any) -> tuple[list[Condition], tuple[str, ...]]:
+def conditions_of(problem: Problem, given: Any) -> tuple[list[Condition], tuple[Remark, ...]]:
     """The conditions, and a note for each that is given and cannot be used."""
     names = [given] if isinstance(given, str) else given
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
@@ -160,4 +163,5 @@ def conditions_of(problem: Problem, given: Any) -> tuple[list[Condition], tuple[
     conditions = [x for name, x in found.items() if x and name not in unused]
     if problem.times and (years := _years(problem.times)) is not None:
         conditions += filter(None, [_season("the season", years)])
-    return conditions, tuple(f"{name} in given does not vary, and is not used." for name in unused)
+    notes = (f"{name} in given does not vary, and is not used." for name in unused)
+    return conditions, tuple(Remark(note, "constant_condition") for note in notes)

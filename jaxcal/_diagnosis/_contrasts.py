@@ -7,10 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import rounded_alike
-from jaxcal._checks import Problem
+from jaxcal._arrays import is_accelerator, rounded_alike
 from jaxcal._diagnosis._features import Block, features
-from jaxcal._runtime import Target, able_to, is_accelerator, padded
+from jaxcal._runtime import Problem, Target, able_to, padded
 from jaxcal._support import Event, progress_bar
 from jaxcal.stats import Array
 

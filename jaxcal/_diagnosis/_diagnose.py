@@ -11,11 +11,12 @@ from jaxcal._diagnosis._contrasts import measure
 from jaxcal._diagnosis._result import Diagnosis
 from jaxcal._diagnosis._sizes import sizes_of
 from jaxcal._diagnosis._wording import Writer
+from jaxcal._door import Naming, Reception
 from jaxcal._labels import Layout
 from jaxcal._runtime import off_mesh
-from jaxcal._support import warn_caller
+from jaxcal._support import Remark, warn_caller
 from jaxcal.reductions import resolve
-from jaxcal.series import Method, check_sampling
+from jaxcal.series import Method, Options, check_sampling
 from jaxcal.stats import check_level
 
 _MIN_PERIODS = 10
@@ -75,14 +76,10 @@ def diagnose(
     problem = check_inputs(
         obs,
         forecast,
-        member_axis=member_axis,
+        Options(key=key, draws=draws),
+        Reception(member_axis, variable_weights),
+        Naming(layout, times, variable_names),
         nan_policy=nan_policy,
-        key=key,
-        draws=draws,
-        times=times,
-        variable_names=variable_names,
-        layout=layout,
-        variable_weights=variable_weights,
         thin=thin,
     )
     if problem.ensemble is None:
@@ -106,12 +103,15 @@ def diagnose(
     biased = any(fault.symptom.kind == "bias" for fault in faults)
     findings = list(map(Writer(problem, data, level, biased).finding, faults))
     # Each variable is examined in its own units, so the size of its spread is no matter here.
-    method = Method(resolve("energy"), "pooled", 0, standardize=True)
+    method = Method(resolve("energy"), standardize=True)
     doubts = slips(problem, method, data.error_sd.max(axis=0, keepdims=True), bool(findings))
-    cautions = (*problem.doubts, *doubts)
+    cautions = (*problem.labels.doubts, *doubts)
     if problem.periods < _FEW_PERIODS:
-        cautions += (f"With only {problem.periods} periods, none but gross faults can be found.",)
+        text = f"With only {problem.periods} periods, none but gross faults can be found."
+        cautions += (Remark(text, "few_periods_to_diagnose"),)
     warn_caller(cautions)
     shape = problem.periods, problem.members, problem.variables
-    sizes = sizes_of(data, float(level), problem.variable_names, problem.event)
-    return Diagnosis(findings, float(level), *shape, (*problem.notes, *notes), cautions, sizes)
+    sizes = sizes_of(data, float(level), problem.labels.variable_names, problem.event)
+    return Diagnosis(
+        findings, float(level), *shape, (*problem.labels.notes, *notes), cautions, sizes
+    )

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from jaxcal._checks import Problem
 from jaxcal._diagnosis._causes import Fault
 from jaxcal._diagnosis._contrasts import Contrasts
 from jaxcal._diagnosis._corrections import Moments, moments, within
 from jaxcal._diagnosis._features import pairs_of
 from jaxcal._diagnosis._result import Finding
 from jaxcal._diagnosis._symptoms import Symptom, series_of
+from jaxcal._runtime import Problem
 from jaxcal.stats import Array, ratio
 
 _LISTED = 3
@@ -62,7 +62,7 @@ class Writer:
             message = describe[symptom.kind](symptom, culprits)
         if symptom.kind == "dependence":
             culprits = np.stack(pairs_of(self.problem.event), axis=1)[culprits].ravel()
-        names, times = self.problem.variable_names, self.problem.times
+        names, times = self.problem.labels.variable_names, self.problem.times
         ends = () if symptom.stretch is None else (symptom.stretch[0], symptom.stretch[1] - 1)
         return Finding(
             kind=symptom.kind,
@@ -74,7 +74,7 @@ class Writer:
         )
 
     def _name(self, variable: int) -> str:
-        names = self.problem.variable_names
+        names = self.problem.labels.variable_names
         if names:
             return names[variable]
         return self.problem.name(variable) if self.problem.variables > 1 else "the variable"

@@ -1,9 +1,14 @@
 """Data frames and xarray objects as arrays. Importing this loads neither pandas nor xarray."""
 
 from jaxcal._labels import _names as names
-from jaxcal._labels._axes import members_in_order, unlike_measures, weights_in_order
+from jaxcal._labels._axes import (
+    member_weights_in_order,
+    members_in_order,
+    unlike_measures,
+    variable_weights_in_order,
+)
 from jaxcal._labels._entry import find_groups, to_arrays
 from jaxcal._labels._layout import Aligned, Layout, Remarks, check_size, is_labelled
-from jaxcal._labels._missing import ENCODING_ATTRIBUTES, decoded, without_codes
 from jaxcal._labels._units import canonical
 from jaxcal._labels._weights import weights_by_label
+from jaxcal._support import ENCODING_ATTRIBUTES, decoded, without_codes

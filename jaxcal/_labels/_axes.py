@@ -7,15 +7,15 @@ import numpy as np
 
 from jaxcal._labels._layout import is_labelled
 from jaxcal._labels._units import differences, measures
-from jaxcal._support import CHECK_INPUT, listing, warn_caller
+from jaxcal._support import Remark, comparable, doubt, listing, rearrangement, warn_caller
 
 _REMEDY = "Give both the same labels (xarray.align does), or pass .values to go by position."
 
 
-def unlike_measures(obs: Any, forecast: Any) -> list[str]:
+def unlike_measures(obs: Any, forecast: Any) -> list[Remark]:
     """A warning for each unit or level in which two arrays differ."""
     found = differences(measures(forecast), measures(obs), "the values")
-    return [f"{CHECK_INPUT} {text} Bring both to the same." for text in found]
+    return [doubt(f"{text} Bring both to the same.", "unlike_measures") for text in found]
 
 
 def _names(x: Any) -> list[Any]:
@@ -35,33 +35,28 @@ def _labels(x: Any, axis: int) -> dict[Any, np.ndarray]:
     return {"" if n == dim else n: c.to_numpy() for n, c in x.coords.items() if c.dims == (dim,)}
 
 
-def _comparable(labels: np.ndarray) -> list[Any]:
-    if labels.dtype.kind in "mM":
-        return labels.astype(f"{labels.dtype.kind}8[us]").tolist()
-    return (labels.astype(np.float32) if labels.dtype.kind == "f" else labels).tolist()
-
-
 def _order(
     ours: dict[Any, np.ndarray], theirs: dict[Any, np.ndarray], name: Any, strict: bool
-) -> Any:
+) -> list[int] | None:
     """The positions of `ours` among `theirs`, or None to leave those as they are."""
     orders = []
     for key in [key for key in ours if key in theirs]:
-        wanted, present = _comparable(ours[key]), _comparable(theirs[key])
-        place = {label: i for i, label in enumerate(present)}
+        wanted, present = comparable(ours[key], theirs[key])
+        distinct = len(set(present)) == len(present)
         if wanted == present:
-            counted = wanted == list(range(len(wanted))) or len(place) < len(present)
-            orders += [] if counted else [tuple(range(len(wanted)))]
-        elif len(place) == len(present) == len(wanted) and place.keys() == set(wanted):
-            orders.append(tuple(place[label] for label in wanted))
+            # Row numbers and repeated labels say nothing about the order.
+            if distinct and wanted != list(range(len(wanted))):
+                orders.append(tuple(range(len(wanted))))
+        elif distinct and (order := rearrangement(wanted, present)) is not None:
+            orders.append(tuple(order.tolist()))
         elif len(wanted) == len(present):
             text = (
                 f"The labels of {key or name or 'one axis'} differ between the arguments: "
                 f"{listing(ours[key], 3)} against {listing(theirs[key], 3)}."
             )
-            if not key and strict and (name or place.keys() & set(wanted)):
+            if not key and strict and (name or set(present) & set(wanted)):
                 raise ValueError(f"{text} {_REMEDY}")
-            warn_caller([f"{CHECK_INPUT} {text} They are matched by position. {_REMEDY}"])
+            warn_caller([doubt(f"{text} They are matched by position. {_REMEDY}", "labels_differ")])
     if len(set(orders)) > 1:
         raise ValueError(f"The coordinates along {name} contradict each other. {_REMEDY}")
     return list(orders[0]) if orders and list(orders[0]) != sorted(orders[0]) else None
@@ -95,7 +90,7 @@ def _in_order_of(model: Any, x: Any, axes: list[int | None]) -> Any:
     return x
 
 
-def members_in_order(obs: Any, members: Any, member_axis: Any) -> Any:
+def members_in_order(obs: Any, members: Any, member_axis: int) -> Any:
     """`members` in the order of the observations' labels, if both have some."""
     axes: list[int | None] = list(range(len(getattr(obs, "shape", ()))))
     if isinstance(member_axis, int):
@@ -103,23 +98,16 @@ def members_in_order(obs: Any, members: Any, member_axis: Any) -> Any:
     return _in_order_of(obs, members, axes)
 
 
-def weights_in_order(
-    obs: Any, members: Any, member_axis: Any, weights: Any, of_variables: bool = False
-) -> Any:
-    """The weights of the members or the variables, in the order of `members_in_order`."""
-    if weights is None or not (is_labelled(obs) or is_labelled(members)):
+def member_weights_in_order(members: Any, member_axis: int, weights: Any) -> Any:
+    """The members' `weights` in the order of their labels, if both have some."""
+    if not (is_labelled(members) and is_labelled(weights)):
         return weights
-    ordered = members_in_order(obs, members, member_axis)
-    if not is_labelled(weights):
-        if ordered is not members and (of_variables or np.ndim(weights) > 1):
-            raise ValueError(
-                "The weights have no labels, but the members are in another order than the "
-                "observations. Label the weights too, or give all three one order."
-            )
-        return weights
-    if of_variables:
-        model = obs if is_labelled(obs) else ordered
-        return _in_order_of(model, weights, [np.ndim(model) - 1])
-    count = max(np.ndim(ordered), 1)
-    axes = [member_axis % count] if np.ndim(weights) == 1 else range(count - 1)
-    return _in_order_of(ordered, weights, [*axes])
+    axes: list[int | None] = list(range(max(np.ndim(members), 2)))
+    member = axes[member_axis % len(axes)]
+    axes.pop(-2 if axes[-1] == member else -1)  # that of the variables
+    return _in_order_of(members, weights, [member] if np.ndim(weights) == 1 else axes)
+
+
+def variable_weights_in_order(model: Any, weights: Any) -> Any:
+    """The variables' `weights` in the order of the labels on the last axis of `model`."""
+    return _in_order_of(model, weights, [np.ndim(model) - 1])

@@ -10,9 +10,8 @@ from jaxcal._columns import Key, holds_dates, raw_key, text_of, time_key, to_arr
 from jaxcal._labels import _names as names
 from jaxcal._labels._infer import is_row_counter, time_column
 from jaxcal._labels._layout import Aligned, Layout
-from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources import Source, as_source
-from jaxcal._support import UNNAMED, Axis, Event, fold
+from jaxcal._support import UNNAMED, Axis, Event, decoded, fold
 
 
 def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal._labels._layout import Aligned
-from jaxcal._support import Event, fold
+from jaxcal._support import Event, fold, option_name, positions
 
 _COSINES = ("coslat", "cos_lat", "cos_latitude")
 
@@ -22,13 +22,16 @@ def _named(name: str, aligned: Aligned) -> np.ndarray:
         return np.maximum(np.cos(np.radians(values.astype(float))), 0)
     if values is None:
         raise ValueError(
-            f"variable_weights is {name!r}, but the input has no such coordinate or column. Name "
-            'one, use "coslat" if there is one called lat or latitude, or pass an array.'
+            f"{option_name('variable_weights')} is {name!r}, but the input has no such coordinate "
+            'or column. Name one, use "coslat" if there is one called lat or latitude, or pass an '
+            "array."
         )
     return values
 
 
-def weights_by_label(weights: Any, aligned: Aligned, event: Event, names: Any) -> np.ndarray:
+def weights_by_label(
+    weights: Any, aligned: Aligned, event: Event, names: tuple[str, ...] | None
+) -> np.ndarray:
     """One weight for each variable, from a column's name, a DataArray, a series or a dict."""
     if isinstance(weights, str):
         return _named(weights, aligned)
@@ -43,18 +46,14 @@ def weights_by_label(weights: Any, aligned: Aligned, event: Event, names: Any) -
     found = []
     for dim, labels in indexes.items():
         options = [ours[fold(dim)]] if fold(dim) in ours else [*ours.values(), names]
-        position = {_plain(label): k for k, label in enumerate(labels)}
-        fitting = [x for x in options if x is not None and {*map(_plain, x)} <= position.keys()]
+        tried = (positions(x, labels) for x in options if x is not None)
+        fitting = [places for places in tried if (places >= 0).all()]
         if not fitting or (len(event.shape) > 1 and len(fitting) > 1):
+            along = f" along {dim!r}" if dim else ""
             raise ValueError(
-                f"The labels of variable_weights{f' along {dim!r}' * bool(dim)} do not match those "
+                f"The labels of variable_weights{along} do not match those "
                 f"of one of the axes {', '.join(x.name for x in event.axes)}. Name and label "
                 "them alike, or pass a plain array."
             )
-        found.append([position[_plain(label)] for label in fitting[0]])
+        found.append(fitting[0])
     return values[tuple(found)]
-
-
-def _plain(label: Any) -> Any:
-    """A key under which a label finds itself in another precision."""
-    return float(np.float32(label)) if isinstance(label, float | np.floating) else label

@@ -11,17 +11,11 @@ from jax.sharding import Mesh
 
 from jaxcal._arrays import has_float64, precision
 
-_HOST_PLATFORMS = {"cpu"}
-
 
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def is_accelerator(device: Any) -> bool:
-    return device.platform not in _HOST_PLATFORMS
 
 
 def chosen_devices(*, everywhere: bool = False) -> list[Any]:

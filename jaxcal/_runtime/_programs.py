@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxcal._arrays import constants_digest, precision
+from jaxcal._runtime._threads import settings
 from jaxcal.kernels import Conditions, assuming
 
 # Only an outermost `jit` accepts options, so they are set here and not in the kernels.
@@ -66,7 +67,14 @@ def _compile(source: _Lowered, device: Any, own_core: bool) -> _Program:
         return _Program(source.lowered.compile(), turn)
 
 
-def _trace(function: Callable[..., Any], static: Any, signature: Any, target: Target) -> _Program:
+def _trace(
+    function: Callable[..., Any],
+    static: Hashable,
+    signature: Any,
+    target: Target,
+    _settings: Hashable,
+) -> _Program:
+    """`_settings` are JAX's, which apply anyway: they only keep programs apart in a cache."""
     device, dtype, conditions = target
     tree, leaves = signature
     sharding = _on_one_device(device)
@@ -104,11 +112,14 @@ class Programs:
 
     def call(self, function: Any, static: Hashable, arguments: Any, target: Target) -> Any:
         """`function(static, *arguments)`, compiled for `target`. The results stay there."""
-        device, dtype, _ = target
+        device, dtype, conditions = target
+        if jax.config.values["jax_disable_jit"]:
+            with precision(dtype), assuming(conditions), jax.default_device(device):
+                return function(static, *jax.device_put(arguments, device))
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, tuple((x.shape, x.dtype) for x in leaves)
         with _compiling:
-            program = self._trace(function, static, signature, target)
+            program = self._trace(function, static, signature, target, settings())
         with program.turn, precision(dtype):
             leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
             return jax.block_until_ready(program.run(*leaves))

@@ -7,16 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcal._arrays import precision
-from jaxcal._runtime._devices import is_accelerator
-
-
-def left_in_place(array: Any) -> Any:
-    """A NumPy array, unless making one would copy the data off its devices."""
-    if isinstance(array, jax.Array) and array.ndim > 2 and array.is_fully_addressable:
-        devices = array.devices()
-        if len(devices) > 1 or is_accelerator(*devices):
-            return array
-    return np.asarray(array)
 
 
 def _holders(array: jax.Array, rows: np.ndarray) -> list[tuple[Any, np.ndarray, np.ndarray]]:

@@ -3,23 +3,30 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcal._arrays import has_float64, precision, rounded_alike
-from jaxcal._runtime._devices import able_to, cores, is_accelerator, on_cpu
-from jaxcal._runtime._periods import Periods, density_at, padded
+from jaxcal._arrays import has_float64, is_accelerator, precision, rounded_alike
+from jaxcal._runtime._devices import able_to, cores, on_cpu
+from jaxcal._runtime._problem import Problem, density_at, padded
 from jaxcal._runtime._programs import Target
 from jaxcal._runtime._shards import take
 from jaxcal._runtime._staging import Staging, cast_on_device
+from jaxcal._runtime._threads import in_threads
 from jaxcal._support import progress_bar
 from jaxcal.kernels import Conditions
-from jaxcal.reductions import ENERGY, KERNEL
-from jaxcal.series import CalibrationSeries, Method, Period, Task, Weights, series_of_periods
+from jaxcal.series import (
+    CalibrationSeries,
+    Method,
+    Period,
+    Task,
+    Weights,
+    series_of,
+    series_of_periods,
+)
 
 # Smaller ensembles cost too little for a cast or a sort on the host to pay.
 _MANY_MEMBERS = 256
@@ -50,10 +57,10 @@ def _block_size(task: Task, count: int, accelerated: bool, shared: bool) -> int:
 
 
 def _measures_distances(method: Method) -> bool:
-    return method.reduction in (ENERGY, KERNEL) and not method.ragged
+    return method.reduction.measures_distances and not method.ragged
 
 
-def _first_precision(source: Periods, method: Method, count: int) -> Any:
+def _first_precision(source: Problem, method: Method, count: int) -> Any:
     # Colab's GPUs do float64 at a thirty-second of the speed, or less.
     accelerated = is_accelerator(source.workers[0])
     if accelerated and source.is_float32:
@@ -69,7 +76,7 @@ def _first_precision(source: Periods, method: Method, count: int) -> Any:
 class _Pass:
     """One run over periods whose ensembles have `count` members, in one precision."""
 
-    source: Periods
+    source: Problem
     task: Task
     count: int
     dtype: Any
@@ -85,12 +92,12 @@ class _Pass:
     def sorts_first(self) -> bool:
         """NumPy sorts far faster than XLA on a CPU, which then has little left to do."""
         method = self.task.method
-        unordered = method.estimator == "pooled" and not method.weighted and not method.ragged
-        on_a_line = method.reduction == ENERGY and self.source.variables == 1
+        unordered = method.estimator.pools and not method.weighted and not method.ragged
+        on_a_line = method.reduction.euclidean and self.source.variables == 1
         return unordered and on_a_line and self.count >= _MANY_MEMBERS
 
     def _members(self, rows: np.ndarray, device: Any) -> Any:
-        if self.task.method.estimator == "exact":
+        if self.task.method.estimator.from_law:
             return None
         if self.shared:
             return self.task.members
@@ -163,7 +170,9 @@ class _Pass:
         units = len(devices) if accelerated else max(cores(), len(devices))
         own_core = size > 1 or 2 * len(blocks) > units
         conditions = Conditions(
-            not accelerated, own_core, self.rechecked and self.task.method.reduction == ENERGY
+            on_cpu=not accelerated,
+            own_core=own_core,
+            range_is_checked=self.rechecked and self.task.method.reduction.euclidean,
         )
 
         def work(number: int) -> np.ndarray:
@@ -177,28 +186,25 @@ class _Pass:
 
         doubtful = []
         # One thread prepares a block while another waits for its own.
-        pool = ThreadPoolExecutor(2 * units)
-        try:
-            results = (pool.map if len(blocks) > 1 else map)(work, range(len(blocks)))
+        with in_threads(work, range(len(blocks)), 2 * units) as results:
             for block, result in zip(blocks, results, strict=True):
                 doubtful.append(result)
                 # One block is one wait for the compiler, and no bar can help with that.
                 if len(blocks) > 1:
                     advance(len(block))
-        finally:
-            pool.shutdown(cancel_futures=True)
         return np.concatenate(doubtful)
 
 
-def stream_series(source: Periods, task: Task, progress: bool) -> tuple[CalibrationSeries, Any]:
+def stream_series(
+    source: Problem, task: Task, progress: bool
+) -> tuple[CalibrationSeries, np.ndarray]:
     """The series in float64, and in each period the number of members tied with the observation."""
-    full = 0 if task.method.estimator == "exact" else source.members
+    full = 0 if task.method.estimator.from_law else source.members
     counts = np.full(source.periods, full) if source.counts is None else source.counts
     sizes, method = counts, task.method  # of the ensembles that reach the device
-    maskable = method.weighted or method == Method(ENERGY, "pooled", 0, standardize=False)
-    if source.counts is not None and maskable:
-        task = task._replace(method=dataclasses.replace(method, ragged=True))
-        sizes = np.full_like(counts, task.members.shape[1])
+    if source.counts is not None and method.can_mask_members:
+        task = task.ragged()
+        sizes = np.full_like(counts, source.ensemble.shape[1])
     out = np.empty((len(Period._fields), source.periods))
     with progress_bar(source.periods, "periods", show=progress) as bar:
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
@@ -212,10 +218,11 @@ def stream_series(source: Periods, task: Task, progress: bool) -> tuple[Calibrat
                 second = _Pass(source, task, size, np.float64, on_cpu(source.workers), False)
                 second.run(doubtful, out, bar.update)
     values = Period(*out)
-    if method.estimator != "exact" and not method.weighted:
+    if not method.estimator.from_law and not method.weighted:
         # PITs are ratios of counts: this takes out the device's rounding.
         places = method.places(counts)
         lower, upper = (np.round(x * places) / places for x in values[:2])
         values = values._replace(lower=lower, upper=upper, tied=np.round(values.tied))
     with np.errstate(invalid="ignore"):
-        return values.series(method, counts, source.effective, source.variables), values.tied
+        series = series_of(values, method, counts, source.effective, source.variables)
+    return series, np.asarray(values.tied)

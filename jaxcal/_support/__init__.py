@@ -12,6 +12,9 @@ from jaxcal._support._files import (
     write_csv,
     write_text,
 )
+from jaxcal._support._fill_values import ENCODING_ATTRIBUTES, decoded, without_codes
+from jaxcal._support._naming import Labels
+from jaxcal._support._positions import comparable, positions, rearrangement
 from jaxcal._support._progress import progress_bar
 from jaxcal._support._remarks import Remark, doubt
 from jaxcal._support._spelling import option, option_name, option_of, spelled, spelled_as_flags

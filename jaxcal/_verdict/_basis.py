@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcal._checks import Problem
+from jaxcal._runtime import Problem
 from jaxcal.series import Method
 
 UNKNOWN_WEIGHTS = [0.0]

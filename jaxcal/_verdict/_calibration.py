@@ -3,28 +3,29 @@
 import dataclasses
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcal._arrays import rounded_alike
-from jaxcal._checks import Problem, Size, cautions, check_inputs, slips, without_periods
+from jaxcal._arrays import ArrayLike, is_accelerator, left_in_place, rounded_alike
+from jaxcal._checks import Size, cautions, check_inputs, slips, without_periods
+from jaxcal._door import Naming, Reception
 from jaxcal._labels import Aligned, Layout, is_labelled
-from jaxcal._runtime import Programs, is_accelerator, left_in_place, off_mesh, stream_series
-from jaxcal._support import Event, warn_caller
+from jaxcal._runtime import Problem, off_mesh, stream_series
+from jaxcal._support import Remark, option, warn_caller
 from jaxcal._verdict._basis import basis_of
 from jaxcal._verdict._result import PASSED, CalibrationResult
 from jaxcal._verdict._tests import Tests
-from jaxcal.reductions import resolve
-from jaxcal.series import CalibrationSeries, Method, Weights, fewest_members, make_task
+from jaxcal.reductions import LINEAR, Choice, resolve
+from jaxcal.series import CalibrationSeries, Method, Options, Task, make_task
 from jaxcal.stats import Hac
 
 _LONG_WORK = 2e12
-Notes = tuple[str, ...]
 
 
-def _check_series(problem: Problem, method: Method, series: CalibrationSeries, tied: Any) -> None:
+def _check_series(
+    problem: Problem, method: Method, series: CalibrationSeries, tied: np.ndarray
+) -> None:
     name = method.reduction.name
     undefined = np.isnan(series.pit) | ~np.isfinite(series.expected) | ~(series.realized > -np.inf)
     if undefined.any():
@@ -38,7 +39,7 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
         if method.weighted
         else tied < method.compared_members(problem.member_counts)
     )
-    if method.estimator == "exact" or untied.any():
+    if method.estimator.from_law or untied.any():
         return
     blocks = ((rows, problem.members_at(rows)) for rows in problem.row_blocks())
     pairs = (rounded_alike(problem.all_obs[rows], members) for rows, members in blocks)
@@ -53,47 +54,58 @@ def _check_series(problem: Problem, method: Method, series: CalibrationSeries, t
     )
 
 
-def _event_for(reduction: Any, problem: Problem, labelled: bool) -> tuple[Event | None, Notes]:
-    """The shape in which the reduction sees a point, if that is not flat."""
-    if not callable(reduction):
-        return problem.event, ()
-    if len(problem.event.shape) == 1:
-        return None, ()
-    if not labelled:
-        return problem.event, ()
-    # A function for labelled input may be written for the flat vector, and then it gets that.
-    point, others = (jax.ShapeDtypeStruct((n, problem.variables), float) for n in (1, 2))
+def _takes_vectors(function: Choice, variables: int) -> bool:
+    point, others = (jax.ShapeDtypeStruct((n, variables), float) for n in (1, 2))
     try:
-        jax.eval_shape(resolve(reduction).evaluate, point, others)
+        jax.eval_shape(resolve(function).evaluate, point, others)
     except Exception:
-        return problem.event, ()
-    dims = ", ".join(axis.name for axis in problem.event.axes)
-    shape = f"x.reshape{problem.event.shape} has the axes {dims}"
-    return None, (f"The reduction got each point x as a vector; {shape}.",) * (
-        not problem.event.cells
-    )
+        return False
+    return True
 
 
-def _quicker_way(problem: Problem, method: Method) -> Notes:
+def _task_for(problem: Problem, options: Options, labelled: bool) -> tuple[Problem, Task]:
+    """The task, and the problem without the periods that have too few members for it."""
+    batch, event, reduction = problem.batch, problem.event, options.reduction
+    # A function for labelled input may be written for the flat vector, and then it gets that.
+    may_be_flat = labelled and callable(reduction) and len(event.shape) != 1
+    if may_be_flat and _takes_vectors(reduction, problem.variables):
+        batch = batch._replace(event=None)
+        if not event.cells:
+            dims = ", ".join(axis.name for axis in event.axes)
+            shape = f"x.reshape{event.shape} has the axes {dims}"
+            note = f"The reduction got each point x as a vector; {shape}."
+            problem = problem.noting(Remark(note, "flat_points"))
+    task = make_task(batch, options)
+    if task.members is not None and task.members is not problem.ensemble:
+        task = task._replace(obs=np.asarray(task.obs), members=left_in_place(task.members))
+    if problem.counts is not None:
+        needed = task.method.fewest_members(problem.variables)
+        problem = without_periods(problem, problem.counts < needed, f"fewer than {needed} members")
+    return problem, task._replace(density=jax.tree.map(np.asarray, task.density))
+
+
+def _quicker_way(problem: Problem, method: Method) -> list[Remark]:
     """The note for a pooled test that will take about a minute or more."""
-    pairwise = dataclasses.replace(method, estimator="linear").estimator_for(problem.members)
+    linear_helps = dataclasses.replace(method, estimator=LINEAR).estimator_for(problem.members)
     shared = problem.ensemble is not None and problem.ensemble.ndim == 2
-    sorts = problem.variables == 1 and method.reduction.name != "kernel"
+    reduction = method.reduction
+    sorts = problem.variables == 1 and (reduction.euclidean or not reduction.measures_distances)
     work = problem.periods * problem.members**2 * (problem.variables + 5)
     long = work > _LONG_WORK * (30 if is_accelerator(problem.workers[0]) else 1)
-    if method.estimator != "pooled" or pairwise != "linear" or shared or sorts or not long:
-        return ()
-    return (
-        f'Comparing all pairs of {problem.members} members is slow. estimator="linear" is exact '
-        "too, has almost the same power, and takes a fraction of the time.",
+    if not method.estimator.pools or linear_helps.pools or shared or sorts or not long:
+        return []
+    text = (
+        f"Comparing all pairs of {problem.members} members is slow. {option(estimator='linear')} "
+        "is exact too, has almost the same power, and takes a fraction of the time."
     )
+    return [Remark(text, "quicker_estimator")]
 
 
 @off_mesh()
 def calibration_test(
-    obs: Any,
-    forecast: Any,
-    reduction: Any = "energy",
+    obs: ArrayLike,
+    forecast: object,
+    reduction: Choice = "energy",
     *,
     estimator: str = "pooled",
     member_axis: int = -2,
@@ -106,11 +118,11 @@ def calibration_test(
     prewhiten: bool = False,
     nan_policy: str = "raise",
     level: float = 0.05,
-    times: Sequence[Any] | None = None,
-    variable_names: Sequence[Any] | None = None,
+    times: Sequence[object] | None = None,
+    variable_names: Sequence[object] | None = None,
     progress: bool = True,
     layout: Layout | None = None,
-    variable_weights: Any = None,
+    variable_weights: ArrayLike | None = None,
     thin: int | str | None = None,
     entropy: str | None = None,
 ) -> CalibrationResult:
@@ -153,41 +165,21 @@ def calibration_test(
     'overconfident'
     """
     tests = Tests(Hac(kernel, lags, prewhiten), entropy, level)
+    options = Options(
+        reduction, estimator=estimator, key=key, draws=draws, standardize=standardize, exact=exact
+    )
     problem = check_inputs(
         obs,
         forecast,
-        member_axis=member_axis,
+        options,
+        Reception(member_axis, variable_weights),
+        Naming(layout, times, variable_names),
         nan_policy=nan_policy,
-        key=key,
-        draws=draws,
-        times=times,
-        variable_names=variable_names,
-        layout=layout,
-        variable_weights=variable_weights,
         thin=thin,
     )
-    event, shaping = _event_for(
-        reduction, problem, isinstance(obs, Aligned) or is_labelled(forecast)
-    )
-    task = make_task(
-        problem.all_obs,
-        problem.ensemble,
-        problem.density,
-        *(reduction, estimator, key, draws, standardize, exact),
-        weights=Weights(problem.weights, problem.variable_weights),
-        observed=problem.observed,
-        event=event,
-    )
+    problem, task = _task_for(problem, options, isinstance(obs, Aligned) or is_labelled(forecast))
     method = task.method
     entropy = tests.entropy_for(method)
-    if not isinstance(reduction, str):
-        problem = dataclasses.replace(problem, programs=Programs(has_user_code=True))
-    if task.members is not problem.ensemble:
-        task = task._replace(obs=np.asarray(task.obs), members=left_in_place(task.members))
-    task = task._replace(density=jax.tree.map(np.asarray, task.density))
-    if problem.counts is not None:
-        needed = fewest_members(method, problem.variables)
-        problem = without_periods(problem, problem.counts < needed, f"fewer than {needed} members")
     tests.hac.check_periods(problem.periods)
 
     advice = _quicker_way(problem, method)
@@ -202,15 +194,15 @@ def calibration_test(
     doubts = slips(problem, method, scores, fields["verdict"] != PASSED)
     size = Size(problem.member_counts, problem.variables)
     messages += cautions(series, size, method, tied, entropy == "t")
-    messages = [*problem.doubts, *doubts, *messages]
+    messages = [*problem.labels.doubts, *doubts, *messages]
     warn_caller(messages)
     return CalibrationResult(
         **fields,
-        members=0 if method.estimator == "exact" else int(problem.members),
+        members=0 if method.estimator.from_law else int(problem.members),
         variables=problem.variables,
         times=problem.times,
-        variable_names=problem.variable_names,
-        notes=(*problem.notes, *shaping, *advice),
+        variable_names=problem.labels.variable_names,
+        notes=(*problem.labels.notes, *advice),
         warnings=tuple(messages),
         entropy_test=entropy,
         _basis=basis_of(problem, method),

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jaxcal._support import CHECK_INPUT, warn_caller, with_remarks
+from jaxcal._support import Remark, positions, warn_caller, with_remarks
 from jaxcal._verdict._basis import UNKNOWN_WEIGHTS
 from jaxcal._verdict._result import CalibrationResult, pvalue_text
+from jaxcal.reductions import RECORDED_ESTIMATORS
 from jaxcal.stats import MIN_PERIODS, check_level, hac_t_test
 
 _FORMAT_VERSION = 1
 _EWC_FROM = 12
 _ROUNDING = 1e-5
+# The places of the common periods in the first result, and in the second.
+Rows = tuple[np.ndarray, np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -40,8 +43,8 @@ class Comparison:
     pvalue: float
     level: float
     better: str | None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Remark, ...] = ()
+    warnings: tuple[Remark, ...] = ()
 
     @property
     def reading(self) -> str:
@@ -69,13 +72,16 @@ def _obstacle(a: CalibrationResult, b: CalibrationResult) -> str | None:
     bases = [x._basis for x in (a, b) if x._basis]
     if a.reduction != b.reduction:
         return f"one is the {a.reduction} and one the {b.reduction} reduction. Use the same"
-    if a.reduction not in ("energy", "log"):
-        return (
-            f"the {a.reduction} reduction is no fair, proper score of each forecast alone. Use "
-            'reduction="energy" or "log"'
-        )
-    if a.reduction == "energy" and "single" in (a.estimator, b.estimator):
-        return 'estimator="single" favours the larger ensemble. Use "pooled"'
+    for traits in (a._traits, b._traits):
+        if not traits.proper:
+            subject = f"the {a.reduction} reduction" if traits.builtin else "your own reduction"
+            return (
+                f"{subject} is no fair, proper score of each forecast alone. Use "
+                'reduction="energy" or "log"'
+            )
+    for result in (a, b):
+        if result._traits.needs_reference and RECORDED_ESTIMATORS[result.estimator].counts_itself:
+            return f'estimator="{result.estimator}" favours the larger ensemble. Use "pooled"'
     if any(basis.standardized for basis in bases):
         return (
             "standardize=True measures each forecast in its own units. Give both the same "
@@ -92,7 +98,7 @@ def _obstacle(a: CalibrationResult, b: CalibrationResult) -> str | None:
     return None
 
 
-def _common_periods(a: CalibrationResult, b: CalibrationResult) -> tuple[list[int], list[int]]:
+def _common_periods(a: CalibrationResult, b: CalibrationResult) -> Rows:
     keys: Any = a.times, b.times
     if None in keys or any(len(set(x)) < len(x) for x in keys):
         if len({x._basis.given_periods if x._basis else x.periods for x in (a, b)}) > 1:
@@ -101,24 +107,26 @@ def _common_periods(a: CalibrationResult, b: CalibrationResult) -> tuple[list[in
                 "them by. Pass times= to both tests."
             )
         keys = [x._basis.rows if x._basis else range(x.periods) for x in (a, b)]
-    places = {key: k for k, key in enumerate(keys[1])}
-    pairs = [(k, places[key]) for k, key in enumerate(keys[0]) if key in places]
-    if len(pairs) < MIN_PERIODS:
+    places = positions(keys[0], keys[1])
+    shared = np.flatnonzero(places >= 0)
+    if len(shared) < MIN_PERIODS:
         raise ValueError(
-            f"The results have {len(pairs)} periods in common, and {MIN_PERIODS} are needed. "
+            f"The results have {len(shared)} periods in common, and {MIN_PERIODS} are needed. "
             "Label the periods of both alike."
         )
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+    return shared, places[shared]
 
 
-def _check_outcomes(a: CalibrationResult, b: CalibrationResult, rows: Any) -> list[str]:
+def _check_outcomes(a: CalibrationResult, b: CalibrationResult, rows: Rows) -> list[Remark]:
     if not (a._basis and b._basis):
-        return [
+        text = (
             "A result does not record how its scores were computed. Check that both are for the "
             "same outcomes, and that neither was standardised."
-        ]
+        )
+        return [Remark(text, "unknown_basis")]
     if a._basis.weight_marks == UNKNOWN_WEIGHTS:
-        return ["Series do not record their variable_weights. Check that both had the same."]
+        text = "Series do not record their variable_weights. Check that both had the same."
+        return [Remark(text, "unknown_weights")]
     if len(a._basis.outcome_marks) and len(b._basis.outcome_marks):
         ours, theirs = (
             np.take(a._basis.outcome_marks, rows[0]),
@@ -167,8 +175,8 @@ def compare(
     rows = _common_periods(a, b)
     messages = _check_outcomes(a, b, rows)
     for name, result in (("first", a), ("second", b)):
-        doubts = (text for text in result.warnings if text.startswith(CHECK_INPUT))
-        messages += [f"{text} [the {name} forecast]" for text in doubts]
+        doubts = (text for text in result.warnings if text.about_input)
+        messages += [text.reworded(f"{text} [the {name} forecast]") for text in doubts]
     first, second = a.series.realized[rows[0]], b.series.realized[rows[1]]
     if not np.isfinite([first, second]).all():
         raise ValueError(
@@ -186,11 +194,16 @@ def compare(
     note = f"Compared on the {count} periods that they share, of {a.periods} and {b.periods}."
     warn_caller(messages)
     return Comparison(
-        a.reduction,
-        count,
-        (float(first.mean()), float(second.mean())),
-        *(mean, mean - margin, mean + margin, statistic, pvalue, float(level)),
+        reduction=a.reduction,
+        periods=count,
+        scores=(float(first.mean()), float(second.mean())),
+        difference=mean,
+        low=mean - margin,
+        high=mean + margin,
+        statistic=statistic,
+        pvalue=pvalue,
+        level=float(level),
         better=None if pvalue >= level else "first" if mean < 0 else "second",
-        notes=(note,) * (count < max(a.periods, b.periods)),
+        notes=(Remark(note, "common_periods"),) if count < max(a.periods, b.periods) else (),
         warnings=tuple(messages),
     )

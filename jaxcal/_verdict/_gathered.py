@@ -1,29 +1,30 @@
 """`series_test`: a result from series that were computed elsewhere."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcal._arrays import is_traced
 from jaxcal._checks import Size, cautions, uneven_weights
-from jaxcal._support import warn_caller
+from jaxcal._door import check_nan_policy
+from jaxcal._support import Remark, warn_caller
 from jaxcal._verdict._basis import UNKNOWN_WEIGHTS, Basis
 from jaxcal._verdict._result import CalibrationResult
 from jaxcal._verdict._tests import Tests
-from jaxcal.reductions import NAMES, resolve
-from jaxcal.series import CalibrationSeries, Method, decode_method
+from jaxcal.reductions import UNKNOWN, recorded
+from jaxcal.series import CalibrationSeries, Method, method_of
 from jaxcal.stats import MIN_PERIODS, Hac
 
-_REBUILT = (
+_REBUILT = Remark(
     "The series were rebuilt from their six fields, which lose the method and the variance under "
     "the null. So the entropy test is the t-test, which rejects too often in short samples. Pass "
-    "the batches as a list, or join them with jax.tree.map."
+    "the batches as a list, or join them with jax.tree.map.",
+    "rebuilt_series",
 )
 
 
-def _joined(series: Any) -> CalibrationSeries:
+def _joined(series: object) -> CalibrationSeries:
     batches = [series] if isinstance(series, CalibrationSeries) else series
     if not isinstance(batches, Sequence) or {*map(type, batches)} != {CalibrationSeries}:
         raise ValueError(
@@ -38,18 +39,6 @@ def _joined(series: Any) -> CalibrationSeries:
     return jax.tree.map(lambda *x: np.concatenate([np.ravel(y) for y in x], dtype=float), *batches)
 
 
-def _method(series: CalibrationSeries) -> Method | None:
-    assert series._background is not None
-    found = [decode_method(code) for code in np.unique(series._background.method)]
-    if None in found:
-        return None
-    if len(found) > 1 or found[0] is None:
-        raise ValueError("The batches come from different reductions or options. Use the same.")
-    name, estimator, standardize, weighs = found[0]
-    reduction = resolve(name if name in NAMES else lambda _: 0)
-    return Method(reduction, estimator, 0, standardize, weighs_variables=weighs)
-
-
 def series_test(
     series: CalibrationSeries | Sequence[CalibrationSeries],
     *,
@@ -57,7 +46,7 @@ def series_test(
     lags: int | None = None,
     prewhiten: bool = False,
     level: float = 0.05,
-    times: Sequence[Any] | None = None,
+    times: Sequence[object] | None = None,
     nan_policy: str = "raise",
     entropy: str | None = None,
 ) -> CalibrationResult:
@@ -77,8 +66,7 @@ def series_test(
     'overconfident'
     """
     tests, whole = Tests(Hac(kernel, lags, prewhiten), entropy, level), _joined(series)
-    if nan_policy not in ("raise", "omit"):
-        raise ValueError(f'nan_policy is {nan_policy!r}. Choose "raise" or "omit".')
+    check_nan_policy(nan_policy, "raise", "omit")
     count, missing = len(whole.pit), np.isnan(whole.pit) | np.isnan(whole.difference)
     if times is not None and len(times) != count:
         raise ValueError(f"times must be a list of {count} labels, to match the series.")
@@ -94,33 +82,33 @@ def series_test(
     tests.hac.check_periods(len(rows))
     labels = None if times is None else tuple(np.array([*map(str, times)], object)[rows])
 
-    method, background, basis = _method(kept), kept._background, None
+    method, background, basis = method_of(kept), kept._background, None
     assert background is not None
     if method is None:
         if entropy == "moments":
             raise ValueError(_REBUILT)
         kept, size = kept._with(None), Size(np.zeros(len(rows), int), 0)
-        method = Method(resolve(lambda _: 0), "unknown", 0, False)
-        chosen, messages = "t", [_REBUILT] * (entropy is None)
+        method = Method(recorded("custom", builtin=False), UNKNOWN)
+        chosen, messages = "t", [_REBUILT] if entropy is None else []
     else:
         size = Size(background.members.astype(int), int(background.variables.max()))
         chosen, messages = tests.entropy_for(method), []
-        if method.estimator != "exact":
+        if not method.estimator.from_law:
             messages += uneven_weights(background.effective, size.counts, size.variables)
-        basis = Basis(
-            method.standardize, UNKNOWN_WEIGHTS * method.weighs_variables, count, rows, np.empty(0)
-        )
+        marks = UNKNOWN_WEIGHTS if method.weighs_variables else []
+        basis = Basis(method.standardize, marks, count, rows, outcome_marks=np.empty(0))
     fields, found = tests.run(kept, method, lambda t: f"period {rows[t]}", varies=lambda: True)
     tied = (kept.pit_upper - kept.pit_lower) * method.places(size.counts) - 1
     messages += [*found, *cautions(kept, size, method, np.maximum(tied, 0), chosen == "t")]
     warn_caller(messages)
+    note = Remark(f"Left out {missing.sum()} of {count} periods that are NaN.", "periods_left_out")
     return CalibrationResult(
         **fields,
         members=size.members,
         variables=size.variables,
         times=labels,
         variable_names=None,
-        notes=(f"Left out {missing.sum()} of {count} periods that are NaN.",) * int(missing.any()),
+        notes=(note,) if missing.any() else (),
         warnings=tuple(messages),
         entropy_test=chosen,
         _basis=basis,

@@ -10,11 +10,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jaxcal._support import json_number, opened_document, with_remarks, write_document
+from jaxcal._support import (
+    Remark,
+    json_number,
+    opened_document,
+    spelled,
+    with_remarks,
+    write_document,
+)
 from jaxcal._verdict._basis import Basis
 from jaxcal._verdict._storage import OPTIONAL, checked_fields, encode, optional_fields
 from jaxcal.plot import overview
-from jaxcal.reductions import NAMES, resolve
+from jaxcal.reductions import Reduction, recorded
 from jaxcal.series import CalibrationSeries
 from jaxcal.stats import KnueppelResult, MeanResult, SequentialResult, share_below
 
@@ -24,20 +31,15 @@ PASSED = "no evidence against calibration"
 _READINGS = {
     "overconfident": "The forecast is overconfident: outcomes surprise it more than it expects.",
     "underconfident": "The forecast is underconfident: outcomes surprise it less than it expects.",
-    "miscalibrated": "The forecast is miscalibrated; jaxcal.diagnose can tell in what way.",
+    "miscalibrated": "The forecast is miscalibrated; {diagnose} can tell in what way.",
     PASSED: "There is no evidence against calibration.",
 }
-# For reductions that are large if variables differ more than the forecast expects.
-_OF_DEPENDENCE = {"variogram": "their differences vary", "roughness": "neighbours differ"}
 _DEPENDENCE = (
     "The forecast is miscalibrated in the dependence between its variables: {} {} than it "
-    "expects. jaxcal.diagnose can tell which correlations are wrong."
+    "expects. {diagnose} can tell which correlations are wrong."
 )
 _REGIONS = (0.5, 0.9)
-
-
-def surprise_of(reduction: str) -> int:
-    return resolve(reduction).surprise if reduction in NAMES else 0
+_UNKNOWN = recorded("custom", builtin=False)
 
 
 def _combined(*pvalues: float) -> float:
@@ -98,11 +100,12 @@ class CalibrationResult:
     verdict: str
     times: tuple[str, ...] | None
     variable_names: tuple[str, ...] | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Remark, ...]
+    warnings: tuple[Remark, ...]
     entropy_test: str = "t"
     sequential: SequentialResult | None = None
     _basis: Basis | None = None
+    _traits: Reduction = _UNKNOWN
 
     @property
     def pvalue(self) -> float:
@@ -120,7 +123,7 @@ class CalibrationResult:
     def coverage(self) -> dict[float, float]:
         """How often the outcome fell in the forecast's central 50% and 90% regions, by score."""
         # The region holds the least surprising scores or, if none is, the middle ones.
-        outside_below = (1 - surprise_of(self.reduction)) / 2
+        outside_below = (1 - self._traits.surprise) / 2
         shares = {}
         for share in _REGIONS:
             start = outside_below * (1 - share)
@@ -132,21 +135,23 @@ class CalibrationResult:
     @property
     def reading(self) -> str:
         """The verdict as a sentence."""
+        diagnose = spelled(python="jaxcal.diagnose", command="--diagnose")
+        plain = _READINGS[self.verdict].format(diagnose=diagnose)
         if self.sequential and self.verdict == PASSED:
             return f"There is {PASSED} so far."
         if self.sequential:
             alarm = int(np.argmax(self.sequential.evalues > 1 / self.level))
             when = self.times[alarm] if self.times else f"period {alarm}"
-            return f"{_READINGS[self.verdict]} The alarm was raised at {when}."
+            return f"{plain} The alarm was raised at {when}."
         if self.verdict == PASSED and min(self.gbt.pvalue, self.entropy.pvalue) < self.level:
             return (
                 f"There is {PASSED} at the {100 * self.level:g}% level once both tests are "
                 f"counted (joint p-value {self.pvalue:.3f})."
             )
-        if self.reduction in _OF_DEPENDENCE and self.verdict != PASSED:
+        if self._traits.disagreement and self.verdict != PASSED:
             side = "more" if self.entropy.statistic > 0 else "less"
-            return _DEPENDENCE.format(_OF_DEPENDENCE[self.reduction], side)
-        return _READINGS[self.verdict]
+            return _DEPENDENCE.format(self._traits.disagreement, side, diagnose=diagnose)
+        return plain
 
     def to_dict(self) -> dict[str, Any]:
         """All but the series and their times, ready for JSON. Infinity is the text "inf"."""
@@ -157,7 +162,7 @@ class CalibrationResult:
                 summary[field.name] = {
                     k: json_number(v) for k, v in dataclasses.asdict(value).items()
                 }
-            elif field.name not in ("series", "times", "sequential", "_basis"):
+            elif field.name not in ("series", "times", "sequential", "_basis", "_traits"):
                 summary[field.name] = list(value) if isinstance(value, tuple) else value
         if test := self.sequential:
             summary["sequential"] = vars(test) | {"evalues": test.evalues.tolist()}
@@ -224,7 +229,7 @@ def decode(record: dict[str, Any]) -> CalibrationResult:
     """The inverse of `encode`; call it within `opened_document`, which explains any failure."""
     names = (x.name for x in dataclasses.fields(CalibrationResult) if x.name not in OPTIONAL)
     fields = checked_fields({name: record[name] for name in names})
-    return CalibrationResult(**fields, **optional_fields(record, fields["series"]))
+    return CalibrationResult(**fields | optional_fields(record, fields))
 
 
 def load_result(path: str | os.PathLike[str]) -> CalibrationResult:

@@ -3,8 +3,7 @@
 import argparse
 from typing import Any
 
-from jaxcal.reductions import NAMES
-from jaxcal.series import ESTIMATORS
+from jaxcal.reductions import ESTIMATORS, NAMES
 
 _DESCRIPTION = """\
 Test sample forecasts against their outcomes.

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxcal._arrays import ArrayLike, as_floats, in_float64, is_traced, numeric, outgrows_float32
+from jaxcal._support import rearrangement
 from jaxcal.kernels import jit, map_batches, over_periods
 
 
@@ -186,7 +187,7 @@ def check_same_order(*arrays: Any, labels: Sequence[list[Any]] = ()) -> list[lis
         axes = x.indexes.values() if hasattr(x, "indexes") else getattr(x, "axes", ())
         labels.extend(map(list, axes))
     for first, second in itertools.combinations(labels, 2):
-        if first != second and len(first) == len(second) and set(first) == set(second):
+        if rearrangement(first, second) is not None:
             raise ValueError(
                 f"One input has the labels {first[:4]}, ... and another the same ones as "
                 f"{second[:4]}, ... A distribution's parameters are read by position: put them "

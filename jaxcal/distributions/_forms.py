@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxcal.distributions._base import Distribution, check_same_order
+from jaxcal.distributions._base import Distribution
 from jaxcal.distributions._custom import Custom, WithDraws
 from jaxcal.distributions._foreign import Foreign, is_foreign
 from jaxcal.distributions._weighted import Weighted
@@ -47,9 +47,3 @@ def check_fit(density: Density, obs_shape: tuple[int, ...]) -> None:
             f"The forecast has {density._variables} variables, but obs has shape {obs_shape}. "
             "Put the same variables on the last axis of both."
         )
-
-
-def check_labels(obs: Any, density: Density | None) -> None:
-    """Refuse labelled observations that are in another order than a distribution's parameters."""
-    if isinstance(density, Distribution) and density._labels:
-        check_same_order(obs, labels=density._labels)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._arrays import ArrayLike, is_traced
-from jaxcal.distributions._base import check_same_order, parameter, place
+from jaxcal._arrays import ArrayLike, checked_weights, is_traced, relative
+from jaxcal.distributions._base import check_same_order, parameter
 from jaxcal.distributions._covariance import WithCovariance, covariance
 from jaxcal.distributions._elliptical import standard_normal
 from jaxcal.kernels import map_batches, mixture_log_density, transform
@@ -38,13 +38,9 @@ class NormalMixture(WithCovariance):
                 f"has {self.weights.shape[-1]}. Give each component a mean, a matrix and a weight."
             )
         if not is_traced(self.weights):
-            known = np.asarray(self.weights)
-            if (wrong := (known < 0).any(-1) | (known.sum(-1) <= 0)).any():
-                raise ValueError(
-                    f"weights are negative or all zero{place(wrong)}. Give shares, not their logs."
-                )
+            known = checked_weights(self.weights, "weights")
             if not (2.0**-30 < known.max(axis=-1).min() <= known.max() < 2.0**30):
-                self.weights = known / known.max(axis=-1, keepdims=True)  # for float32's range
+                self.weights = relative(known)
         self._check_batch()
 
     @property

@@ -9,9 +9,8 @@ from typing import Any
 from jaxcal._support import Config, Table, read_config
 from jaxcal.power._designs import Design, read_design
 from jaxcal.power._shortcut import obstacle
-from jaxcal.power._study import Study, Test
-from jaxcal.reductions import NAMES, resolve
-from jaxcal.series import ESTIMATORS, PAPERS_ESTIMATORS
+from jaxcal.power._study import Study, Test, is_papers
+from jaxcal.reductions import ESTIMATORS, NAMES, resolve
 from jaxcal.stats import KERNELS, MIN_PERIODS, Hac
 
 MOST_PERIODS = 100_000
@@ -47,7 +46,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
         horizons=horizons,
         members=table.integers("members", (None,), minimum=2, maximum=_MOST_MEMBERS),
         estimators=table.texts(
-            "estimators", ("pooled" if "members" in table else None,), choices=ESTIMATORS
+            "estimators", ("pooled" if "members" in table else None,), choices=tuple(ESTIMATORS)
         ),
         kernels=table.texts("kernels", ("qs",), choices=KERNELS),
         lags=table.integer("lags", None),
@@ -60,7 +59,7 @@ def read_study(config: Config, overrides: Mapping[str, Any]) -> Study:
     )
     if study.standardize and "members" not in table:
         raise table.error("standardize", "applies to ensembles. Give their size as members too.")
-    if study.entropy == "moments" and set(PAPERS_ESTIMATORS) & set(study.estimators):
+    if study.entropy == "moments" and any(map(is_papers, study.estimators)):
         raise table.error("entropy", 'can be "moments" only with the pooled or linear estimator.')
     _check_size(table, study)
     _check_kernels(table, study)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcal.power._study import Job, Study
-from jaxcal.series import PAPERS_ESTIMATORS
+from jaxcal.power._study import Job, Study, is_papers
 from jaxcal.stats import Hac, MeanResult, gbt_test, hac_t_test, moments_test
 
 # The rows that both routes return for each estimator and reduction.
@@ -39,7 +38,7 @@ def count_verdicts(study: Study, job: Job, series: np.ndarray) -> Verdicts:
             found.append(_pvalues(functools.partial(gbt_test, **hac), bounds, reasons))
         if principle != "gbt":
             # The verdict is the one that `calibration_test` gives by default.
-            usual = principle == "verdict" and cell.estimator not in PAPERS_ESTIMATORS
+            usual = principle == "verdict" and not is_papers(cell.estimator)
             by_moments = study.entropy == "moments" or (usual and study.entropy is None)
             found.append(_entropy_pvalues(own, by_moments, hac, reasons))
         pvalues.append(len(found) * np.min(found, axis=0))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxcal._arrays import widest_float
-from jaxcal._runtime import is_accelerator, off_mesh, processes
+from jaxcal._arrays import is_accelerator, widest_float
+from jaxcal._runtime import off_mesh, processes
 from jaxcal._support import Config, Table, progress_bar, warn_caller
 from jaxcal.power._checkpoint import Checkpoint, Tally
 from jaxcal.power._config import read_study

@@ -14,6 +14,7 @@ from scipy import special
 
 from jaxcal.kernels import sum_batches
 from jaxcal.power._families import Elliptical
+from jaxcal.reductions import NAMED
 
 # The trapezoid rule in log t converges geometrically: a step of 1 errs by about 1e-5.
 _LOG_RATES = np.arange(-12.0, 11.0)
@@ -94,4 +95,4 @@ def mean_marginal_pit(points: Array, rule: Nodes) -> Array:
     return sum_batches(term, rule.marginal, points.size).mean(axis=-1)
 
 
-FORMS = {"energy": mean_distance, "average_rank": mean_marginal_pit}
+FORMS = {NAMED["energy"]: mean_distance, NAMED["average_rank"]: mean_marginal_pit}

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcal._door import calibration_series
 from jaxcal.distributions import Distribution, WithDraws, unpack
 from jaxcal.kernels import map_batches
 from jaxcal.power._designs import Model
 from jaxcal.power._own_code import tracing
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
-from jaxcal.series import calibration_series
 
 _VALUES_AT_ONCE = 2**19
 # A batch's distances times variables: a second or so, which keeps checkpoints frequent.

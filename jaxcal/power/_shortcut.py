@@ -19,26 +19,21 @@ from jaxcal.power._families import Elliptical, Garch, Var
 from jaxcal.power._law import Law, estimate_laws
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
-from jaxcal.reductions import resolve
+from jaxcal.reductions import Choice, resolve
 
-# Under a shift and a stretch by s, g's distance from its mean grows by s to this power.
-_SCALE_POWERS = {
-    **dict.fromkeys(("energy", "mean"), 1),
-    **dict.fromkeys(("log", "dawid_sebastiani", "dovern_manner", "average_rank"), 0),
-}
 _VALUES_AT_ONCE = 2**20
 # The law's error moves a rate by up to this many standard errors, times √(T R / draws).
 _ERROR_FACTOR = 0.8
 _AIM, _TOLERATED = 0.1, 0.5
 
 
-def obstacle(forecast: Model, name: str, reduction: Any) -> str | None:
+def obstacle(forecast: Model, name: str, reduction: Choice) -> str | None:
     """Why the shortcut does not apply to this forecast and reduction, if it does not."""
     if callable(forecast):
         return "its forecast is your own function"
     if isinstance(forecast, Garch):
         return "the shape of a GARCH forecast changes over time"
-    if name in _SCALE_POWERS:
+    if resolve(reduction).scale_power is not None:
         return None
     if resolve(reduction, Normal([0.0], [[1.0]])).needs_reference:
         return f"the {name} reduction needs a sample from the forecast"
@@ -49,9 +44,9 @@ def obstacle(forecast: Model, name: str, reduction: Any) -> str | None:
 
 @dataclass(frozen=True)
 class _Lookup:
-    """A program from replications to series, for reductions given as (name, reduction)."""
+    """A program from replications to series, for these reductions."""
 
-    reductions: tuple[tuple[str, Any], ...]
+    reductions: tuple[Choice, ...]
 
     def __call__(self, batch: Replication, shared: Any) -> Array:
         base, nodes, laws = shared
@@ -60,7 +55,8 @@ class _Lookup:
         points = standard.reshape(-1, standard.shape[-1])
         g = jnp.where(jnp.isfinite(points).all(axis=-1), self.g(points, base, nodes), jnp.nan)
         lower, upper = jax.vmap(Law.pit_interval)(laws, g)
-        stretch = jnp.stack([scale.ravel() ** _SCALE_POWERS.get(n, 0) for n, _ in self.reductions])
+        powers = (resolve(reduction).scale_power or 0 for reduction in self.reductions)
+        stretch = jnp.stack([scale.ravel() ** power for power in powers])
         moments = laws.sd[:, None] * stretch, jnp.broadcast_to(laws.skew[:, None], g.shape)
         series = jnp.stack([lower, upper, (g - laws.mean[:, None]) * stretch, *moments], axis=1)
         return jnp.moveaxis(series.reshape(1, len(g), 5, *standard.shape[:-1]), -2, 0)
@@ -69,12 +65,13 @@ class _Lookup:
         """Each reduction at `points` (n, d), under the forecast `base`."""
         location, unit = jnp.full(points.shape[-1], base.mean, float), jnp.ones(1)
         values = []
-        for name, reduction in self.reductions:
-            if name in _exact.FORMS:
-                values.append(_exact.FORMS[name](points, nodes))
+        for reduction in self.reductions:
+            traits = resolve(reduction)
+            if traits.builtin and traits in _exact.FORMS:
+                values.append(_exact.FORMS[traits](points, nodes))
                 continue
             density = base.distribution(location, unit)
-            if name == "dawid_sebastiani":  # The log score of a normal with the same moments.
+            if traits.needs_covariance:  # The log score of a normal with the same moments.
                 reduction = "log"
                 density = dataclasses.replace(base, df=None).distribution(location, unit)
             values.append(resolve(reduction, density).evaluate(points, points, density))
@@ -130,4 +127,4 @@ class Shortcut:
 
 def _parts(study: Study, job: Job) -> tuple[_Lookup, Elliptical, _exact.Nodes]:
     base = job.design.forecast.base  # type: ignore[union-attr]
-    return _Lookup(tuple(study.reductions.items())), base, _exact.nodes(base, job.dimension)
+    return _Lookup(tuple(study.reductions.values())), base, _exact.nodes(base, job.dimension)

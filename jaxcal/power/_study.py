@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxcal._arrays import widest_float
 from jaxcal.power._designs import Design, Model
+from jaxcal.reductions import ESTIMATORS
 
 # Raise it when the same config would give other counts, beyond rounding: old counts could then no
 # longer be added to. The tests on the stored checkpoints notice such a change.
@@ -111,3 +112,8 @@ class Study:
 
 def _describe(model: Model) -> Any:
     return "function" if callable(model) else asdict(model)
+
+
+def is_papers(estimator: str | None) -> bool:
+    """Whether this is one of the paper's estimators. The shortcut has none."""
+    return estimator is not None and ESTIMATORS[estimator].is_papers

@@ -2,17 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+
+from jaxcal._support import Event
+from jaxcal.distributions import Distribution
+from jaxcal.reductions._estimators import Estimator
+from jaxcal.reductions._pool import weighted_halves
+
+# The `tolerance` of a g that is a long sum.
+LONG_SUM = 1e-11
 
 
 class Given(NamedTuple):
     """What is known of one period besides its points."""
 
-    density: Any = None
+    density: Distribution | None = None
     shares: Array | None = None  # (J,): the members' probabilities, if they differ
     variable_weights: Array | None = None  # (d,)
 
@@ -28,36 +35,14 @@ class Comparison(NamedTuple):
     counts_obs: bool = False  # `simulated` involves the observation, and `expected` does not
 
 
-# The members that stand for the forecast under the linear estimator. More gain no power.
-LINEAR_REFERENCE = 256
-
-
-def reference_and_draws(members: Any, estimator: str) -> tuple[Any, Any]:
-    """Those of `members` (..., J, d) that stand for the forecast, and those that are compared."""
-    *batch, count, variables = members.shape
-    if estimator in ("split", "first"):  # The second is "linear" with the reference in front.
-        cut = count // 2 if estimator == "split" else LINEAR_REFERENCE
-        return members[..., :cut, :], members[..., cut:, :]
-    if estimator != "linear":
-        return members, members
-    # Evenly spaced, since the first members of a chain or a sorted ensemble are not typical.
-    used = count - count % LINEAR_REFERENCE
-    groups = members[..., :used, :].reshape(*batch, LINEAR_REFERENCE, -1, variables)
-    rest = [groups[..., 1:, :].reshape(*batch, -1, variables), members[..., used:, :]]
-    return groups[..., 0, :], (np if isinstance(members, np.ndarray) else jnp).concatenate(rest, -2)
-
-
-def weighted_halves(members: Array, shares: Array, count: int) -> tuple[Array, Array, Array]:
-    """`count` points resampled from every other member; the other members; and their shares."""
-    levels = (jnp.arange(count, dtype=shares.dtype) + 0.5) / count * shares[::2].sum()
-    chosen = jnp.searchsorted(jnp.cumsum(shares[::2]), levels, method="scan_unrolled")
-    others = shares[1::2] + jnp.finfo(shares.dtype).tiny
-    return members[::2][chosen], members[1::2], others / others.sum()
+def not_by_point(*_: object) -> Array:
+    """The `evaluate` of a reduction that has a `compare` of its own, or is only a record."""
+    raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """A reduction g(F, x) for one period.
+    """A reduction g(F, x) for one period, with every trait that other code goes by.
 
     `evaluate(points (n, d), reference (m, d), density)` returns g at each point, with F given by
     a reference sample or, if `needs_density`, by a distribution. Under the pooled estimator the
@@ -84,15 +69,32 @@ class Reduction:
     visits_pairs: bool = True  # of points and reference members, if it needs those
     weighs_variables: bool = False
     ignores_constants: bool = False  # a variable that is the same at all points has no effect
+    # The mean of `realized` ranks forecasts, as a proper score of each alone does.
+    proper: bool = False
+    # g is made of distances, which one variable's units can dominate and float32 can hold.
+    measures_distances: bool = False
+    # Those are plain lengths, so in one variable a sort gives their sums.
+    euclidean: bool = False
+    # g is the log score, whose law is known for a normal or a t, and which any density can give.
+    is_log_score: bool = False
+    needs_conditionals: bool = False  # each variable's CDF given the others
+    whitens: bool = False  # by a covariance, which magnifies what lies off a near identity
+    # Under a shift and a stretch by s of forecast and point, g − E g grows by s to this power.
+    scale_power: int | None = None
+    # If g is large where the variables disagree: the words for that, as in "neighbours differ".
+    disagreement: str = ""
+    for_normal: "Reduction | None" = None  # its closed form, for a `Normal` in its own units
+    for_event: Callable[[Event | None], Callable[..., Array]] | None = None  # makes `evaluate`
+    builtin: bool = False  # one of the catalogue's, and not a user's of the same name
 
-    def compare(self, obs: Array, members: Array, given: Given, estimator: str) -> Comparison:
+    def compare(self, obs: Array, members: Array, given: Given, estimator: Estimator) -> Comparison:
         shares, reference, draws = given.shares, None, members
         if self.needs_reference and shares is not None:
             # A point's weight in its own reference would set the heavy ones apart.
-            count = LINEAR_REFERENCE if estimator == "linear" else len(members) // 2
+            count = estimator.fixed_reference or len(members) // 2
             reference, draws, shares = weighted_halves(members, shares, count)
-        elif self.needs_reference and estimator != "pooled":
-            reference, draws = reference_and_draws(members, estimator)
+        elif self.needs_reference and not estimator.pools:
+            reference, draws = estimator.reference_and_draws(members)
         points = jnp.concatenate([obs[None], draws])
         weighs = self.weighs_variables and given.variable_weights is not None
         more = {"weights": given.variable_weights} if weighs else {}

@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from jax import Array
 
 from jaxcal._arrays import traced_call, uncached
 from jaxcal._support import Event
+from jaxcal.distributions import Distribution
 from jaxcal.kernels import map_batches
 from jaxcal.reductions._base import Reduction
 
@@ -20,11 +20,11 @@ from jaxcal.reductions._base import Reduction
 class _Function:
     """Equal for equal functions, so that passing one twice compiles once."""
 
-    function: Callable[..., Any]
-    form: str  # "alone", "ensemble", "pool" or "density": what stands for the forecast
+    function: Callable[..., object]
+    sees_forecast: bool  # as the density, else as the reference, else as the other points
     event: Event | None  # whose shape the points are given, if any
 
-    def _shaped(self, x: Any) -> Any:
+    def _shaped(self, x: Array | Distribution) -> Array | Distribution:
         if self.event is None or not isinstance(x, jax.Array):
             return x
         if self.event.cells is not None:
@@ -32,22 +32,24 @@ class _Function:
             x = whole.at[..., self.event.places].set(x)
         return x.reshape(*x.shape[:-1], *self.event.shape)
 
-    def _at(self, *args: Any) -> Array:
-        args = tuple(map(self._shaped, args))
-        value = traced_call(self.function, "The reduction", *args)
+    def _at(self, point: Array, *forecast: Array | Distribution) -> Array:
+        shaped = [self._shaped(x) for x in (point, *forecast)]
+        value = traced_call(self.function, "The reduction", *shaped)
         if value.size != 1:
             raise ValueError(
                 f"The reduction returned shape {value.shape} for one point of shape "
-                f"{args[0].shape}. It must return a scalar."
+                f"{self.event.shape if self.event else point.shape}. It must return a scalar."
             )
-        return value.reshape(()).astype(args[0].dtype)
+        return value.reshape(()).astype(point.dtype)
 
-    def __call__(self, points: Array, reference: Any = None, density: Any = None) -> Array:
-        if self.form == "alone":
+    def __call__(
+        self, points: Array, reference: Array | None = None, density: Distribution | None = None
+    ) -> Array:
+        if not self.sees_forecast:
             return jax.vmap(self._at)(points)
-        if self.form == "density":
+        if density is not None:
             return map_batches(lambda x: self._at(x, density), points, points.shape[1])
-        if self.form == "ensemble":
+        if reference is not None:
             at = jax.checkpoint(lambda x: self._at(x, reference))
             return map_batches(at, points, reference.size)
 
@@ -59,7 +61,7 @@ class _Function:
         return map_batches(among_others, jnp.arange(len(points)), points.size)
 
 
-def _required_arguments(function: Callable[..., Any]) -> int:
+def _required_arguments(function: Callable[..., object]) -> int:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -69,7 +71,7 @@ def _required_arguments(function: Callable[..., Any]) -> int:
 
 
 def from_function(
-    function: Callable[..., Any], closed_form: bool, event: Event | None
+    function: Callable[..., object], closed_form: bool, event: Event | None
 ) -> Reduction:
     """g(x), or g(x, forecast), whose second argument is the distribution or the other members."""
     name = getattr(function, "__name__", "custom").replace("<lambda>", "custom")
@@ -79,12 +81,9 @@ def from_function(
             f"The reduction {name} has {arguments} required arguments. Write it as g(x) or "
             "g(x, forecast), and fix the others with functools.partial."
         )
-    function = uncached(function)
-    if arguments < 2:
-        return Reduction(name, _Function(function, "alone", event), needs_reference=False)
+    evaluate = _Function(uncached(function), arguments == 2, event)
+    if not evaluate.sees_forecast:
+        return Reduction(name, evaluate, needs_reference=False)
     if closed_form:
-        evaluate = _Function(function, "density", event)
         return Reduction(name, evaluate, needs_reference=False, needs_density=True)
-    return Reduction(
-        name, _Function(function, "ensemble", event), _Function(function, "pool", event)
-    )
+    return Reduction(name, evaluate, evaluate_pool=evaluate)

@@ -1,43 +1,15 @@
-"""A score's checked input, and the map over its periods."""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple
+"""What the scores add to the front door: their rules for weights and missing members."""
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxcal import kernels
-from jaxcal._arrays import (
-    ArrayLike,
-    as_floats,
-    centred_if_narrowed,
-    is_traced,
-    members_last_but_one,
-    numeric,
-    numeric_like,
-)
-from jaxcal._labels import weights_in_order
+from jaxcal._arrays import ArrayLike, Numbers, as_floats, is_traced, relative
+from jaxcal._door import Reception, admit_batch, check_nan_policy
+from jaxcal._formulas import Ensemble
 from jaxcal.distributions import Weighted
 
 # A weight this many times the next has all the share that float32 can tell.
 _LARGEST_LEAD = 2.0**40
-
-
-class Ensemble(NamedTuple):
-    obs: Any  # (..., d)
-    members: Any  # (..., J, d)
-    weights: Any = None  # (..., J)
-
-    def on_device(self, *, centre: bool = True) -> "Ensemble":
-        pair = self[:2]
-        if centre:  # With weights, a typical member may be one that does not count.
-            pair = centred_if_narrowed(*pair, on_obs=self.weights is not None)
-        obs, members = as_floats(*pair)
-        if self.weights is None:
-            return Ensemble(obs, members)
-        weights = as_floats(self.weights)[0].astype(members.dtype)
-        return Ensemble(obs, members, jnp.broadcast_to(weights, members.shape[:-1]))
 
 
 def checked_ensemble(
@@ -48,63 +20,26 @@ def checked_ensemble(
     *,
     fair: bool = False,
 ) -> Ensemble:
-    if nan_policy not in ("propagate", "omit"):
-        raise ValueError(f'nan_policy is {nan_policy!r}. Choose "propagate" or "omit".')
-    if isinstance(members, Weighted) and weights is None:
-        members, weights = members
-    weights = weights_in_order(obs, members, -2, weights)
-    members, obs = numeric_like(obs, members, "members"), numeric(obs, "obs")
-    members = members_last_but_one(obs, members, -2, "members")
-    if fair and members.shape[-2] < 2:
+    check_nan_policy(nan_policy, "propagate", "omit")
+    if weights is not None and isinstance(members, Weighted):
+        raise ValueError("The members are Weighted, and weights= is given too. Leave one out.")
+    forecast = members if weights is None else Weighted(members, weights)
+    reception = Reception(name="members", fewest_weighted=2 if fair else 1, for_score=True)
+    batch = admit_batch(obs, forecast, reception)
+    if batch.members is None:
+        raise ValueError("members is a distribution. Pass its draws, or use log_score.")
+    if fair and batch.members.shape[-2] < 2:
         raise ValueError("The fair score needs at least 2 members. For one, use fair=False.")
-    if weights is not None:
-        weights = _checked_weights(numeric(weights, "weights"), members.shape, 1 + fair)
+    weights = None if batch.weights.members is None else _within_reach(batch.weights.members)
     if nan_policy == "omit":
-        missing = (np if isinstance(members, np.ndarray) else jnp).isnan(members).any(axis=-1)
+        missing = (batch.members != batch.members).any(axis=-1)
         weights = jnp.where(missing, 0, np.float32(1) if weights is None else as_floats(weights)[0])
-    return Ensemble(obs, members, weights)
+    return Ensemble(batch.obs, batch.members, weights)
 
 
-def _checked_weights(weights: Any, shape: tuple[int, ...], needed: int) -> Any:
-    if weights.shape not in (shape[:-1], shape[-2:-1]):
-        raise ValueError(
-            f"weights has shape {weights.shape}, but members has shape {shape}. "
-            f"Give one weight for each member: shape {shape[:-1]}."
-        )
+def _within_reach(weights: Numbers) -> Numbers:
+    """The largest weight, brought down so far that float32 still holds the others beside it."""
     if is_traced(weights):
         return weights
-    known = np.asarray(weights, np.float64)
-    if (known < 0).any() or ((known != 0).sum(axis=-1) < needed).any():
-        raise ValueError(
-            f"weights must not be negative, and at least {needed} must be positive in each "
-            "period. If they are log weights, exponentiate them."
-        )
-    # Scaled here, as a cast to float32 would turn 1e-50 into 0.
-    second = np.sort(known, axis=-1)[..., -2:][..., :1]
-    with np.errstate(all="ignore"):
-        known = np.minimum(known, np.where(second > 0, _LARGEST_LEAD * second, np.inf))
-        return known / known.max(axis=-1, keepdims=True)
-
-
-def over_periods(
-    score: Callable[..., Array], ensemble: Ensemble, *shared: Array, has_unit: bool = False
-) -> Array:
-    """`score(obs, members, weights, *shared)` for each period. Weightless members may be NaN."""
-    batch = ensemble.obs.shape[:-1]
-    if not ensemble.obs.size:
-        return jnp.zeros(batch, ensemble.obs.dtype)
-
-    def one_period(period: Any) -> Array:
-        obs, members, weights, *rest = period
-        if weights is not None:
-            absent = (weights == 0)[:, None] & ~jnp.isfinite(members)
-            members = jnp.where(absent, members[weights.argmax()][None], members)
-        return score(obs, members, weights, *rest)
-
-    def scores(periods: Ensemble, shared: tuple[Array, ...]) -> Array:
-        repeated = (jnp.broadcast_to(x, len(periods.obs)) for x in shared)
-        _, count, variables = periods.members.shape
-        xs = (*periods, *repeated)
-        return kernels.map_scores(one_period, xs, count, variables, has_unit=has_unit)
-
-    return kernels.over_periods(scores, ensemble, shared, batch)
+    second = np.sort(weights, axis=-1)[..., -2:][..., :1]
+    return relative(np.minimum(weights, np.where(second > 0, _LARGEST_LEAD * second, np.inf)))

@@ -1,38 +1,20 @@
 """The public scoring rules."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal import kernels
-from jaxcal._arrays import (
-    ArrayLike,
-    as_floats,
-    in_float64,
-    is_traced,
-    members_outgrow_float32,
-    numeric,
-)
-from jaxcal._support import warn_caller
-from jaxcal.distributions import Foreign, Weighted, check_fit, check_labels, unpack
-from jaxcal.scores import _terms
-from jaxcal.scores._inputs import Ensemble, checked_ensemble, over_periods
+from jaxcal import _formulas
+from jaxcal._arrays import ArrayLike, as_floats, in_float64, is_traced, members_outgrow_float32
+from jaxcal._door import Reception, admit_batch
+from jaxcal._support import Remark, warn_caller
+from jaxcal.distributions import Foreign, Weighted, unpack
+from jaxcal.scores._inputs import checked_ensemble
 
 
-def _check_positive(value: Any, name: str) -> None:
+def _check_positive(value: float, name: str) -> None:
     if np.ndim(value) or not (is_traced(value) or 0 < value < np.inf):
         raise ValueError(f"{name} is {value}. Give one positive number.")
-
-
-@kernels.jit
-def _energy(ensemble: Ensemble, fair: bool) -> Array:
-    def score(y: Array, x: Array, w: Array | None) -> Array:
-        unit = kernels.unit_of(x, y)
-        return unit * _terms.distance_score(y, x, w, fair, kernels.euclidean, unit)
-
-    return over_periods(score, ensemble, has_unit=True)
 
 
 def energy_score(
@@ -54,18 +36,7 @@ def energy_score(
     2.25
     """
     ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair)
-    return _energy(ensemble.on_device(), fair=bool(fair))
-
-
-@kernels.jit
-def _kernel(ensemble: Ensemble, bandwidth: Any, fair: bool) -> Array:
-    def score(y: Array, x: Array, w: Array | None, bandwidth: Array) -> Array:
-        # Dividing rounds, so the offset goes first.
-        origin = x[0 if w is None else w.argmax()]
-        y, x = (y - origin) / bandwidth, (x - origin[None]) / bandwidth
-        return _terms.distance_score(y, x, w, fair, kernels.gaussian)
-
-    return over_periods(score, ensemble, bandwidth)
+    return _formulas.energy(ensemble.on_device(), fair=bool(fair))
 
 
 def kernel_score(
@@ -83,12 +54,9 @@ def kernel_score(
     """
     _check_positive(bandwidth, "bandwidth")
     ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair).on_device()
-    return _kernel(ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), fair=bool(fair))
-
-
-@kernels.jit
-def _variogram(ensemble: Ensemble, power: float) -> Array:
-    return over_periods(lambda y, x, w: _terms.variogram_errors(y[None], x, power, w)[0], ensemble)
+    return _formulas.kernel(
+        ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), fair=bool(fair)
+    )
 
 
 def variogram_score(
@@ -102,15 +70,10 @@ def variogram_score(
     ensemble = checked_ensemble(obs, members, nan_policy)
 
     def compute() -> Array:
-        return _variogram(ensemble.on_device(centre=False), power=float(p))
+        return _formulas.variogram(ensemble.on_device(centre=False), power=float(p))
 
     blurred = not is_traced(ensemble) and members_outgrow_float32(ensemble.members)
     return in_float64(compute) if blurred else compute()
-
-
-@kernels.jit
-def _dawid_sebastiani(ensemble: Ensemble) -> Array:
-    return over_periods(lambda y, x, w: _terms.moment_scores(y[None], x, present=w)[0], ensemble)
 
 
 def dawid_sebastiani_score(
@@ -130,7 +93,7 @@ def dawid_sebastiani_score(
             f"The Dawid-Sebastiani score of {variables} variables needs at least {variables + 1} "
             f"members, but there are {count}. Use more members, or the energy score."
         )
-    scores = _dawid_sebastiani(ensemble.on_device())
+    scores = _formulas.dawid_sebastiani(ensemble.on_device())
     if not is_traced(scores) and (undefined := np.isnan(scores)).any():
         undefined &= np.isfinite(ensemble.obs).all(-1) & np.isfinite(ensemble.members).all((-1, -2))
         message = (
@@ -138,11 +101,11 @@ def dawid_sebastiani_score(
             "periods, whose scores are NaN. Leave out any variable that is constant or follows "
             "from the others, as a total does from its parts. Or use the energy score."
         )
-        warn_caller([message] if undefined.any() else [])
+        warn_caller([Remark(message, "singular")] if undefined.any() else [])
     return scores
 
 
-def log_score(obs: ArrayLike, forecast: Any) -> Array:
+def log_score(obs: ArrayLike, forecast: object) -> Array:
     """The log score, −log f(y), of a forecast with a density; infinite outside its support.
 
     >>> from jaxcal.distributions import Normal
@@ -155,10 +118,7 @@ def log_score(obs: ArrayLike, forecast: Any) -> Array:
             "The log score needs a density, which an ensemble lacks. Pass a distribution from "
             "jaxcal.distributions, NumPyro or distrax, or use the energy score."
         )
-    check_labels(obs, density)
-    obs = numeric(obs, "obs")
-    obs = obs if obs.ndim else obs[None]
-    check_fit(density, obs.shape)
+    obs = admit_batch(obs, density, Reception(for_score=True)).obs
     if isinstance(density, Foreign):
         return -density.log_probs(as_floats(obs)[0][..., None, :])[..., 0]
     return -density.log_prob(obs)

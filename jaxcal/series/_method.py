@@ -1,58 +1,72 @@
-"""The options of a computation, once checked."""
+"""The options of a computation: as a user gave them, and once checked."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from jaxcal.reductions import LINEAR_REFERENCE, Reduction, reference_and_draws
+import numpy as np
+from jax import Array
 
-PAPERS_ESTIMATORS = ("split", "single")
-ESTIMATORS = ("pooled", "linear", *PAPERS_ESTIMATORS)
+from jaxcal.reductions import POOLED, Choice, Counts, Estimator, Points, Reduction
+
+
+class Options(NamedTuple):
+    """Those of `calibration_series`."""
+
+    reduction: Choice = "energy"
+    estimator: str = POOLED.name
+    key: Array | None = None
+    draws: int = 5000
+    standardize: bool = False
+    exact: bool = True
 
 
 @dataclass(frozen=True)
 class Method:
-    """Checked options: everything about a computation that is fixed when it is compiled."""
+    """Everything about a computation that is fixed when it is compiled."""
 
     reduction: Reduction
-    estimator: str  # "exact" when the PIT comes from a known law
-    draws: int  # to simulate in each period; 0 if there are members already, or none are needed
-    standardize: bool
+    estimator: Estimator = POOLED
+    draws: int = 0  # to simulate in each period; 0 if there are members, or none are needed
+    standardize: bool = False
     ragged: bool = False  # members that are NaN are given no weight
     weighted: bool = False  # the members have weights
     weighs_variables: bool = False
 
     @property
-    def is_papers(self) -> bool:
-        """Whether the PIT is a point, and biased in a small ensemble."""
-        return self.estimator in PAPERS_ESTIMATORS
+    def can_mask_members(self) -> bool:
+        """Whether a member without weight has the same effect as one that is not there."""
+        return self.weighted or (self.reduction.measures_distances and self.estimator.pools)
 
-    def _is_linear(self, counts: Any) -> Any:
+    def _pools_instead(self, counts: Counts) -> np.ndarray:
         """Pooling is as cheap for a small ensemble, and for reductions that visit no pairs."""
+        size = self.estimator.fixed_reference
         pairwise = self.reduction.needs_reference and self.reduction.visits_pairs
-        return (self.estimator == "linear" and pairwise) & (counts > 2 * LINEAR_REFERENCE)
+        return (size > 0) & ((np.asarray(counts) <= 2 * size) | (not pairwise))
 
-    def estimator_for(self, count: int) -> str:
-        pooled = self.estimator == "linear" and not self._is_linear(count)
-        return "pooled" if pooled else self.estimator
+    def estimator_for(self, count: int) -> Estimator:
+        return POOLED if self._pools_instead(count) else self.estimator
 
-    def compared_members(self, counts: Any) -> Any:
+    def compared_members(self, counts: Counts) -> np.ndarray:
         """How many of `counts` members the observation is ranked among."""
-        halved = self.estimator == "split" and self.reduction.needs_reference
-        return counts - halved * (counts // 2) - LINEAR_REFERENCE * self._is_linear(counts)
+        ranks_all = self._pools_instead(counts) | (not self.reduction.needs_reference)
+        return np.where(ranks_all, counts, counts - self.estimator.held_out(counts))
 
     def reference_members(self, count: int) -> int:
         """How many members each point meets, at most."""
-        return LINEAR_REFERENCE if self._is_linear(count) else count
+        return self.estimator_for(count).fixed_reference or count
 
-    def draws_among(self, members: Any) -> Any:
+    def draws_among(self, members: Points) -> Points:
         """The members (..., J, d) that the observation is ranked among."""
-        estimator = self.estimator_for(members.shape[-2])
-        return (
-            reference_and_draws(members, estimator)[1]
-            if self.reduction.needs_reference
-            else members
-        )
+        if not self.reduction.needs_reference:
+            return members
+        return self.estimator_for(members.shape[-2]).reference_and_draws(members)[1]
 
-    def places(self, counts: Any) -> Any:
+    def places(self, counts: Counts) -> np.ndarray:
         """The denominator of the PIT."""
-        return self.compared_members(counts) + (not self.is_papers)
+        return self.compared_members(counts) + (0 if self.estimator.is_papers else 1)
+
+    def fewest_members(self, variables: int) -> int:
+        """The smallest ensemble on which the method means something."""
+        if not self.reduction.needs_covariance:
+            return 2
+        return (variables + 1) * (2 if self.estimator.halves or self.weighted else 1)

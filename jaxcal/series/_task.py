@@ -1,45 +1,53 @@
 """Checking the options against the forecast, before anything is computed."""
 
-import math
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._arrays import as_floats, is_traced, numeric
-from jaxcal._support import Event
+from jaxcal._arrays import Numbers, as_floats
+from jaxcal._support import Event, option, option_name
 from jaxcal.distributions import Density, Distribution, Elliptical, Foreign
-from jaxcal.reductions import Comparison, Given, Reduction, resolve
-from jaxcal.series._method import ESTIMATORS, PAPERS_ESTIMATORS, Method
-from jaxcal.series._period import Weights
-
-_EQUAL = Weights()
+from jaxcal.reductions import ESTIMATORS, EXACT, Comparison, Estimator, Given, Reduction, resolve
+from jaxcal.series._batch import Batch, Weights
+from jaxcal.series._method import Method, Options
 
 
 class Task(NamedTuple):
     """A method with the arrays it runs on. The density is one that can be cut into periods."""
 
     method: Method
-    obs: Any
-    members: Any
+    obs: Numbers
+    members: Numbers | None
     density: Distribution | None
-    weights: Weights = _EQUAL
+    weights: Weights = Weights()
+
+    def ragged(self) -> "Task":
+        """The same, with no weight for members that are NaN."""
+        if not self.method.can_mask_members:
+            raise ValueError(
+                "Under JAX, only the pooled energy and kernel reductions can leave members out. "
+                "Use one of those, or calibration_test."
+            )
+        return self._replace(method=replace(self.method, ragged=True))
 
 
 class _GivenScores(Reduction):
     """For points that are already scores, which may be infinite."""
 
-    def compare(self, obs: Array, members: Array, given: Given, estimator: str) -> Comparison:
+    def compare(self, obs: Array, members: Array, given: Given, estimator: Estimator) -> Comparison:
         return Comparison(obs[0], members[:, 0], obs[0], jnp.mean(members))
 
+    @classmethod
+    def of(cls, score: Reduction) -> Reduction:
+        return replace(cls(**vars(score)), needs_density=False)
 
-_GIVEN_LOG_SCORES = _GivenScores("log", lambda x, *_: x[:, 0], needs_reference=False, surprise=1)
 
-
-def check_sampling(key: Any, draws: Any) -> None:
+def check_sampling(key: Array | None, draws: int) -> None:
     if key is None:
         raise ValueError(
             "This forecast is a distribution and has to be sampled, which needs a random key. "
@@ -52,142 +60,122 @@ def check_sampling(key: Any, draws: Any) -> None:
         raise ValueError(f"draws is {draws!r}. Give a whole number of at least 2.")
 
 
-def fewest_members(method: Method, variables: int) -> int:
-    """The smallest ensemble on which the method means something."""
-    if not method.reduction.needs_covariance:
-        return 2
-    return (variables + 1) * (2 if method.estimator == "split" or method.weighted else 1)
+def _instead() -> str:
+    return option(reduction="energy")
 
 
 def _check_members(method: Method, members: int, variables: int) -> None:
-    needed = fewest_members(method, variables)
+    needed = method.fewest_members(variables)
     if members < needed:
-        remedy = "Use more members" + (', or reduction="energy"' if needed > 2 else "")
+        remedy = f"Use more members, or {_instead()}" if needed > 2 else "Use more members"
         raise ValueError(
             f"The {method.reduction.name} reduction with {variables} variables needs at least "
             f"{needed} members, but the forecast has {members}. {remedy}."
         )
 
 
-def _check_reduction(reduction: Reduction, density: Any, variables: int, standardize: bool) -> None:
-    if variables < reduction.min_variables:
+def _check_density(reduction: Reduction, density: Density | None, standardize: bool) -> None:
+    if reduction.needs_conditionals and not isinstance(density, Elliptical):
         raise ValueError(
-            f"The {reduction.name} reduction compares variables with each other, but there is "
-            'only one. Use reduction="energy".'
-        )
-    if not reduction.needs_density:
-        return
-    if reduction.name == "dovern_manner" and not isinstance(density, Elliptical):
-        raise ValueError(
-            "The dovern_manner reduction needs conditional CDFs, which this forecast lacks. Pass "
-            'a jaxcal.distributions.Normal or StudentT, or use reduction="energy".'
+            f"The {reduction.name} reduction needs conditional CDFs, which this forecast lacks. "
+            f"Pass a jaxcal.distributions.Normal or StudentT, or use {_instead()}."
         )
     if density is None:
         raise ValueError(
             f"The {reduction.name} reduction needs a density, which an ensemble lacks. Pass a "
-            'distribution or jaxcal.distributions.WithDraws, or use reduction="energy".'
+            f"distribution or jaxcal.distributions.WithDraws, or use {_instead()}."
+        )
+    if isinstance(density, Foreign) and not reduction.is_log_score:
+        raise ValueError(
+            f"The {reduction.name} reduction needs one period's distribution, which another "
+            "library's cannot give. Pass one from jaxcal.distributions."
         )
     if standardize:
         raise ValueError(
             f"The {reduction.name} reduction uses the forecast's density, which is in the "
-            "variables' own units. Leave out standardize=True."
+            f"variables' own units. Leave out {option(standardize=True)}."
         )
 
 
-def checked_variable_weights(weights: Any, shape: tuple[int, ...]) -> Any:
-    """Flat weights, from ones that have the event's `shape`, or ones on its axes of length 1."""
-    if weights is None:
-        return None
-    weights = numeric(weights, "variable_weights")
-    sizes = zip(weights.shape, shape, strict=False)
-    if weights.ndim == len(shape) and all(size in (1, full) for size, full in sizes):
-        weights = (jnp if is_traced(weights) else np).broadcast_to(weights, shape)
-    elif weights.shape != (math.prod(shape),):
+def _check_batch(batch: Batch, reduction: Reduction, estimator: Estimator) -> None:
+    if batch.obs.shape[-1] < reduction.min_variables:
         raise ValueError(
-            f"variable_weights has shape {weights.shape}, but one period has shape {shape}. Give "
-            "it that shape, with 1 for an axis along which it does not vary."
+            f"The {reduction.name} reduction compares variables with each other, but there is "
+            f"only one. Use {_instead()}."
         )
-    if not is_traced(weights):
-        weights = np.asarray(weights, np.float64)
-        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
-            raise ValueError("variable_weights must be finite, not negative, and not all zero.")
-    return weights.reshape(-1)
-
-
-def _check_weights(reduction: Reduction, estimator: str, weights: Weights, partial: bool) -> None:
-    if weights.members is not None and estimator in PAPERS_ESTIMATORS:
-        raise ValueError(f'estimator="{estimator}" takes no weighted members. Use "pooled".')
-    if weights.variables is not None and not reduction.weighs_variables:
+    if batch.weights.members is not None and estimator.is_papers:
         raise ValueError(
-            f"The {reduction.name} reduction has no use for variable_weights. Leave them out, or "
-            'use reduction="energy".'
+            f'{option(estimator=estimator.name)} takes no weighted members. Use "pooled".'
         )
-    if partial and not (reduction.weighs_variables or reduction.ignores_constants):
+    if batch.weights.variables is not None and not reduction.weighs_variables:
+        raise ValueError(
+            f"The {reduction.name} reduction has no use for {option_name('variable_weights')}. "
+            f"Leave them out, or use {_instead()}."
+        )
+    can_skip_variables = reduction.weighs_variables or reduction.ignores_constants
+    if batch.observed is not None and not can_skip_variables:
         raise ValueError(
             f"The {reduction.name} reduction needs every variable in every period. Use "
-            'nan_policy="omit", or reduction="energy".'
+            f"{option(nan_policy='omit')}, or {_instead()}."
         )
 
 
-def make_task(
-    obs: Any,
-    members: Any,
-    density: Density | None,
-    reduction: Any,
-    estimator: str,
-    key: Any,
-    draws: int,
-    standardize: bool,
-    exact: bool,
-    *,
-    weights: Weights = _EQUAL,
-    observed: Any = None,
-    event: Event | None = None,
-) -> Task:
-    """Decide how to compute the series for `obs` (..., d), and `members` or `density` or both.
+def _weights_of(batch: Batch) -> Weights:
+    """A variable that a period lacks has no weight there."""
+    weights, observed = batch.weights, batch.observed
+    if observed is None:
+        return weights
+    scales = np.ones(1, np.float32) if weights.variables is None else weights.variables
+    return weights._replace(variables=observed * scales.reshape(*[1] * (observed.ndim - 1), -1))
 
-    `observed` (..., d) marks the variables to use in each period, if those are not all.
-    """
-    if estimator not in ESTIMATORS:
-        raise ValueError(f"estimator is {estimator!r}. Choose from {', '.join(ESTIMATORS)}.")
-    if isinstance(density, Foreign) and reduction == "dovern_manner":
-        density = density.as_elliptical() or density
-    # The average rank is the same for standardised values, but marginal CDFs are not.
-    ranks_only = standardize and reduction == "average_rank"
-    chosen = resolve(reduction, None if ranks_only else density, event)
-    _check_reduction(chosen, density, obs.shape[-1], standardize)
-    _check_weights(chosen, estimator, weights, observed is not None)
-    flags = {
-        "weighted": weights.members is not None,
-        "weighs_variables": weights.variables is not None,
-    }
-    if observed is not None:
-        scales = np.ones(1, np.float32) if weights.variables is None else weights.variables
-        weights = weights._replace(
-            variables=observed * scales.reshape(*[1] * (observed.ndim - 1), -1)
+
+def _shape_for(options: Options, event: Event | None) -> Event | None:
+    """A user's function gets a vector as it is, whatever cells it lacks."""
+    is_vector = event is not None and len(event.shape) == 1
+    return None if is_vector and callable(options.reduction) else event
+
+
+def make_task(batch: Batch, options: Options) -> Task:
+    """Decide how to compute the series of this batch."""
+    if options.estimator not in tuple(ESTIMATORS):
+        raise ValueError(
+            f"estimator is {options.estimator!r}. Choose from {', '.join(ESTIMATORS)}."
         )
-    if exact and reduction == "log" and members is None and isinstance(density, Elliptical):
-        return Task(Method(chosen, "exact", 0, False), obs, None, density)
-
+    estimator = ESTIMATORS[options.estimator]
+    obs, members, density = batch.obs, batch.members, batch.density
+    event = _shape_for(options, batch.event)
+    reduction = resolve(options.reduction, density, event, standardize=options.standardize)
+    if reduction.needs_density:
+        if isinstance(density, Foreign) and not reduction.is_log_score:
+            density = density.as_elliptical() or density
+        _check_density(reduction, density, options.standardize)
+    _check_batch(batch, reduction, estimator)
     if members is None:
-        check_sampling(key, draws)
+        if options.exact and reduction.is_log_score and isinstance(density, Elliptical):
+            return Task(Method(reduction, EXACT), obs, None, density)
+        check_sampling(options.key, options.draws)
     if isinstance(density, Foreign):
         if members is None:
-            members = density.draw(key, draws, obs.shape[:-1])
-        if chosen.needs_density:
+            assert options.key is not None
+            members = density.draw(options.key, options.draws, obs.shape[:-1])
+        if reduction.needs_density:
             obs, members = _log_scores(density, obs, members)
-            chosen = _GIVEN_LOG_SCORES
+            reduction = _GivenScores.of(reduction)
         density = None
     method = Method(
-        chosen, estimator, int(draws) if members is None else 0, bool(standardize), **flags
+        reduction,
+        estimator,
+        draws=int(options.draws) if members is None else 0,
+        standardize=bool(options.standardize),
+        weighted=batch.weights.members is not None,
+        weighs_variables=batch.weights.variables is not None,
     )
-    _check_members(method, method.draws or members.shape[-2], obs.shape[-1])
-    return Task(
-        method, obs, members, density if method.draws or chosen.needs_density else None, weights
-    )
+    _check_members(method, method.draws if members is None else members.shape[-2], obs.shape[-1])
+    uses_density = method.draws or reduction.needs_density
+    return Task(method, obs, members, density if uses_density else None, _weights_of(batch))
 
 
-def _log_scores(density: Foreign, obs: Any, members: Any) -> tuple[Array, Array]:
+def _log_scores(density: Foreign, obs: Numbers, members: Numbers) -> tuple[Array, Array]:
     """The observations and members replaced by their log scores, as one variable."""
     obs, members = as_floats(obs, members)
     members = jnp.broadcast_to(members, (*obs.shape[:-1], *members.shape[-2:]))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from jaxcal._support import option, spelled
 from jaxcal.stats._arrays import (
     Array,
     PerSeries,
@@ -52,19 +53,21 @@ class Hac:
             raise ValueError(f"prewhiten must be True or False, but is {self.prewhiten!r}.")
         if self.kernel == "ewc" and (self.lags is not None or self.prewhiten):
             raise ValueError(
-                "kernel='ewc' takes neither lags nor prewhiten: its number of terms follows from "
-                "the number of periods. Leave them out, or use kernel='qs'."
+                f"{option(kernel='ewc')} takes neither lags nor prewhiten: its number of terms "
+                "follows from the number of periods. Leave them out, or use "
+                f"{option(kernel='qs')}."
             )
 
     def check_periods(self, periods: int) -> None:
         if self.lags is not None and self.lags >= periods:
             raise ValueError(
-                f"lags={self.lags} needs more than the {periods} periods given. "
-                "Use fewer lags, or lags=None."
+                f"{option(lags=self.lags)} needs more than the {periods} periods given. "
+                f"Use fewer lags, or {spelled(python='lags=None', command='no --lags')}."
             )
         if self.kernel == "ewc" and cosine_terms(periods) < 2:
             raise ValueError(
-                f"kernel='ewc' needs at least 12 periods, but there are {periods}. Use kernel='qs'."
+                f"{option(kernel='ewc')} needs at least 12 periods, but there are {periods}. "
+                f"Use {option(kernel='qs')}."
             )
 
     def estimate(self, x: Array) -> LongRun:

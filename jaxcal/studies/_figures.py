@@ -18,7 +18,7 @@ _WIDTH, _ROW_HEIGHT = 9.0, 3.0
 def draw_figures(results: Mapping[tuple[str, int, str], CalibrationResult]) -> dict[str, Any]:
     """At the shortest horizon, and for the log score where there is one, as in the paper."""
     horizon = min(key[1] for key in results)
-    reduction = "log" if any(key[2] == "log" for key in results) else "energy"
+    reduction = max(results.values(), key=lambda result: result._traits.is_log_score).reduction
     shown = {key[0]: result for key, result in results.items() if key[1:] == (horizon, reduction)}
     pyplot = require("matplotlib.pyplot", "plot")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jax
 
-from jaxcal._runtime import cores
+from jaxcal._runtime import cores, inheriting
 from jaxcal._support import progress_bar
 from jaxcal.studies._checkpoint import Arrays, Checkpoint
 
@@ -56,7 +56,9 @@ def compute_pieces(
     bar = progress_bar(_STEPS, "steps", show=progress, done=_STEPS * done // total)
     with bar, ThreadPoolExecutor(cores()) as pool:
         try:
-            for future in as_completed([pool.submit(finish, piece) for piece in waiting]):
+            for future in as_completed(
+                [pool.submit(inheriting(finish), piece) for piece in waiting]
+            ):
                 future.result()
         finally:
             stop.set()

@@ -6,8 +6,10 @@ from jaxcal._checks import check_inputs
 from jaxcal._diagnosis._contrasts import measure
 from jaxcal._diagnosis._evidence import locate_change
 from jaxcal._diagnosis._features import Block, features
+from jaxcal._door import Naming, Reception
 from jaxcal._support import Event
 from jaxcal.distributions import Weighted
+from jaxcal.series import Options
 
 
 @pytest.mark.parametrize("variables", [1, 2, 4, 33])
@@ -28,7 +30,8 @@ def test_null_moments_are_those_of_each_point_taking_the_observations_place(
 
 
 def measured(obs, forecast, **options):
-    return jax.tree.leaves(measure(check_inputs(obs, forecast, **options), progress=False))
+    problem = check_inputs(obs, forecast, Options(), Reception(), Naming(), **options)
+    return jax.tree.leaves(measure(problem, progress=False))
 
 
 def test_missing_and_weightless_members_change_nothing():

@@ -17,7 +17,7 @@ from jaxcal.power._config import read_study
 from jaxcal.power._literal import Literal
 from jaxcal.power._shortcut import Shortcut
 from jaxcal.power._simulation import Simulation
-from jaxcal.series import make_task
+from jaxcal.series import Batch, Options, make_task
 from tests.gpu.cases import CASES, counts
 from tests.gpu.census import census
 
@@ -40,7 +40,7 @@ def test_launches_waits_and_memory(name, shape, launches, gpu):
 @pytest.mark.parametrize(("count", "variables"), [(50, 10), (5000, 3), (50, 10_000), (5000, 21)])
 def test_a_block_of_calibration_test(count, variables, gpu):
     obs, members = np.zeros((1, variables)), np.zeros((1, count, variables))
-    task = make_task(obs, members, None, "energy", "pooled", None, 0, False, True)
+    task = make_task(Batch(obs, members), Options())
     size = _stream._block_size(task, count, accelerated=True, shared=False)
     block = functools.partial(
         _stream._block_series, task.method, density=None, weights=task.weights

@@ -7,7 +7,8 @@ import pytest
 
 import jaxcal
 from jaxcal import kernels
-from jaxcal._runtime import Programs, _devices, _periods
+from jaxcal._arrays import _placement
+from jaxcal._runtime import Problem, Programs
 from jaxcal.distributions import Normal, NormalMixture
 from tests import formulas
 
@@ -29,7 +30,7 @@ def calls(monkeypatch):
 
 def on_both(monkeypatch, compute):
     on_cpu = compute()
-    monkeypatch.setattr(_devices, "_HOST_PLATFORMS", set())
+    monkeypatch.setattr(_placement, "_HOST_PLATFORMS", set())
     with kernels.assuming(kernels.Conditions(on_cpu=False)):
         return on_cpu, compute()
 
@@ -52,10 +53,8 @@ def test_every_reduction_agrees_with_the_cpu_in_float32(reduction, monkeypatch, 
 
 def test_only_small_samples_leave_the_device(accelerator, monkeypatch):
     obs, members = (x.astype(np.float32) for x in formulas.calibrated(2000, 200, 10))
-    fetched, original = [], _periods.Periods.members_at
-    monkeypatch.setattr(
-        _periods.Periods, "members_at", lambda *x: fetched.append(len(x[1])) or original(*x)
-    )
+    fetched, original = [], Problem.members_at
+    monkeypatch.setattr(Problem, "members_at", lambda *x: fetched.append(len(x[1])) or original(*x))
     result = jaxcal.calibration_test(obs, jnp.asarray(members))
     assert result.periods == 2000
     assert sum(fetched) < 200

@@ -16,9 +16,8 @@ from jaxcal._columns import (
 )
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout
-from jaxcal._labels._missing import without_codes
 from jaxcal._labels._sources import Source
-from jaxcal._support import UNNAMED, first_of, fold, listing
+from jaxcal._support import UNNAMED, first_of, fold, listing, without_codes
 
 _MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
 

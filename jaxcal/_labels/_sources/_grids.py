@@ -10,11 +10,10 @@ import pandas as pd
 from jaxcal._columns import folded
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout, Remarks, check_size
-from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources._select import selected
 from jaxcal._labels._sources._source import Source, unequal_weights
 from jaxcal._labels._units import measures
-from jaxcal._support import fold, listing
+from jaxcal._support import decoded, fold, listing
 
 
 class Grid:

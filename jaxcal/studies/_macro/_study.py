@@ -11,6 +11,7 @@ import numpy as np
 import jaxcal
 from jaxcal import stats
 from jaxcal.distributions import NormalMixture
+from jaxcal.reductions import resolve
 from jaxcal.studies._checkpoint import Arrays, Checkpoint, fingerprint
 from jaxcal.studies._macro._chain import predict
 from jaxcal.studies._macro._data import Origins, load_origins
@@ -142,11 +143,12 @@ def _test(
     forecasts: Forecasts, reduction: str, settings: MacroSettings, horizon: int, progress: bool
 ) -> jaxcal.CalibrationResult:
     options = asdict(settings.testing)
-    options["standardize"] &= reduction == "energy"  # The log score's tests ignore units anyway.
+    of_density = resolve(reduction).needs_density
+    options["standardize"] &= not of_density  # The log score's tests ignore units anyway.
     # The log score needs fresh draws: each stored one sits under a component of its own.
     return jaxcal.calibration_test(
         forecasts.obs,
-        forecasts.mixture if reduction == "log" else forecasts.draws,
+        forecasts.mixture if of_density else forecasts.draws,
         reduction,
         key=jax.random.fold_in(jax.random.key(settings.seed), len(MODELS) + horizon),
         draws=settings.chain.draws,
