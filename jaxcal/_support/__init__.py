@@ -13,7 +13,26 @@ from jaxcal._support._files import (
     write_text,
 )
 from jaxcal._support._progress import progress_bar
-from jaxcal._support._remarks import Remark, doubt
-from jaxcal._support._spelling import option, option_name, option_of, spelled, spelled_as_flags
+from jaxcal._support._remarks import Remark, as_remark, doubt
+from jaxcal._support._render import (
+    Block,
+    Findings,
+    Heading,
+    Html,
+    Paragraph,
+    Tabular,
+    as_html,
+    as_text,
+    printable,
+    tag,
+)
+from jaxcal._support._spelling import (
+    layout_option,
+    option,
+    option_name,
+    option_of,
+    spelled,
+    spelled_as_flags,
+)
 from jaxcal._support._text import UNNAMED, clean, first_of, fold, is_unnamed, listing
 from jaxcal._support._warnings import CHECK_INPUT, CalibrationWarning, warn_caller, with_remarks

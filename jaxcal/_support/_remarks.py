@@ -26,3 +26,8 @@ class Remark(str):
 def doubt(text: str, code: str) -> Remark:
     """The warning that the input may not mean what it was taken to mean."""
     return Remark(f"Check the input. {text}", code, about_input=True)
+
+
+def as_remark(text: str) -> Remark:
+    """A plain string, as from an old stored file, is a remark without a code."""
+    return text if isinstance(text, Remark) else Remark(text)

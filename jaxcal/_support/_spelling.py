@@ -40,6 +40,11 @@ def option_of(function: str, /, **given: object) -> str:
     return option(**given) if _as_flags.get() else f"{function}({option(**given)})"
 
 
+def layout_option(**given: object) -> str:
+    """`option_of` for the fields of `Layout`, which most messages about tables name."""
+    return option_of("Layout", **given)
+
+
 def _literal(value: object) -> str:
     if value is ...:
         return "..."
