@@ -1,6 +1,5 @@
 """A small known problem, and the tables that describe it."""
 
-import contextlib
 import re
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 import pytest
 
 from jaxcal import io
-from jaxcal.cli._spelling import as_options
+from jaxcal._support import spelled_as_flags
 
 DATES = pd.to_datetime(
     ["2023-12-09", "2023-12-30", "2024-01-02", "2024-01-10", "2024-02-01", "2024-10-03"]
@@ -74,10 +73,10 @@ def align(obs, forecast, **layout):
     return io.align(obs, forecast, io.Layout(**layout))
 
 
-@contextlib.contextmanager
-def refused(match):
-    """A refusal that names Python's arguments, and matches once they are spelled as flags."""
+def assert_refused(match, function, /, *args, **kwargs):
+    """A refusal that names Python's arguments, and matches when they are spelled as flags."""
     with pytest.raises(ValueError, match=r"\w=") as caught:
-        yield
+        function(*args, **kwargs)
     assert not re.search(r"--\w", str(caught.value))
-    assert re.search(match, as_options(str(caught.value)))
+    with spelled_as_flags(), pytest.raises(ValueError, match=match):
+        function(*args, **kwargs)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcal._support import clean, fold
+from jaxcal._support import clean, fold, layout_option
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 
@@ -109,7 +109,7 @@ def raw_key(column: Any) -> Key:
     except (TypeError, NotImplementedError):
         raise ValueError(
             f"Column {getattr(column, 'name', '')!r} holds lists or other objects. Give each value "
-            "a row of its own, or leave the column out with Layout(ignore=...)."
+            f"a row of its own, or leave the column out with {layout_option(ignore=...)}."
         ) from None
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(labels.tolist()) if labels.hasnans else labels.categories[labels.codes]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcal._columns._keys import raw_key, text_of
+from jaxcal._support import layout_option, option_of
 
 # In place of a table's decimal mark: semicolons hint at a locale where 1.234 is a whole number.
 POINT_IN_DOUBT = "?"
@@ -75,7 +76,8 @@ def to_numbers(columns: Sequence[pd.Series], source: str, decimal: str | None) -
         if column.dtype.kind in "mMc":
             raise ValueError(
                 f"Column {column.name!r} of the {source} holds {column.dtype}, not real numbers. "
-                "Name the right column with Layout(value=...) or Layout(obs_value=...)."
+                f"Name the right column with {layout_option(value=...)} or "
+                f"{layout_option(obs_value=...)}."
             )
     keys = {i: raw_key(c) for i, c in enumerate(columns) if c.dtype.kind not in "iufb"}
     cells = {i: key.labels.to_numpy(dtype=object) for i, key in keys.items()}
@@ -141,8 +143,9 @@ def _decimal_mark(cells: list[tuple[str, str, object]], source: str, decimal: st
             if any(mark in cell for mark in doubtful):
                 raise ValueError(
                     f"Column {name!r} of the {source} holds {cell!r}, where the mark may set off "
-                    "decimals or thousands. Name the decimal mark: read(decimal='point') or "
-                    "read(decimal='comma')."
+                    "decimals or thousands. Name the decimal mark: "
+                    f"{option_of('read', decimal='point')} or "
+                    f"{option_of('read', decimal='comma')}."
                 )
     return fitting[0]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcal._columns._keys import Key, label_key, raw_key, text_of, without_point_zero
 from jaxcal._columns._numbers import looks_numeric, to_numbers
 from jaxcal._columns._times import time_key
-from jaxcal._support import UNNAMED, clean, first_of, fold, is_unnamed, listing
+from jaxcal._support import UNNAMED, clean, first_of, fold, is_unnamed, layout_option, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Table:
         name = self.get(given)
         if name is None:
             raise ValueError(
-                f"Layout({option}=...) names {given!r}, but the {self.source} have "
+                f"{layout_option(**{option: ...})} names {given!r}, but the {self.source} have "
                 f"{self.listing()}."
             )
         return name
@@ -56,7 +56,8 @@ class Table:
         if len(numeric) > 1:
             raise ValueError(
                 f"The {self.source} have several columns that may hold the values: "
-                f"{listing(map(self.title, numeric))}. Choose with Layout({option}=...)."
+                f"{listing(map(self.title, numeric))}. Choose with "
+                f"{layout_option(**{option: ...})}."
             )
         return next(iter(numeric or found), None)
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxcal._columns._keys import Key, is_number, natural_order, text_of
 from jaxcal._columns._numbers import MISSING, spread_cells
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = r"(?:[T ,_]+(?P<clock>\d{1,2}(?::\d\d.*|Z)?))?"
@@ -88,8 +88,9 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
         unread = [label for label, bad in zip(text, stamps.isna(), strict=True) if bad]
         raise ValueError(
             f"{where} holds {listing(unread, 3)}, which cannot be put in calendar order. Remove "
-            "any row of units or totals, or give the format, as in Layout(dates='%d.%m.%y'). If "
-            "the labels are no dates and the rows are in order, use Layout(dates='as-listed')."
+            "any row of units or totals, or give the format, as in "
+            f"{layout_option(dates='%d.%m.%y')}. If the labels are no dates and the rows are in "
+            f"order, use {layout_option(dates='as-listed')}."
         )
     return replace(key.relabelled(stamps.tz_localize(None)), zone=_zone(iso, where))
 
@@ -168,7 +169,7 @@ def _refuse_year_last(numbers: np.ndarray, where: str) -> None:
         if stamps is not None and not stamps.is_monotonic_increasing:
             raise ValueError(
                 f"{where} holds {listing(text, 3)}, which look like dates that end with the year. "
-                f"Give their format, as in Layout(dates={pattern!r})."
+                f"Give their format, as in {layout_option(dates=pattern)}."
             )
 
 
@@ -184,7 +185,7 @@ def _refuse_months_as_decimals(text: list[str], where: str) -> None:
         return
     raise ValueError(
         f"{where} holds {listing(text, 3)}, which may be months or decimals. For months, use "
-        f"Layout(dates={pattern!r})."
+        f"{layout_option(dates=pattern)}."
     )
 
 
@@ -199,10 +200,11 @@ def _refuse_days_as_decimals(text: list[str], numbers: np.ndarray, where: str) -
     in_order = bool((np.diff(numbers) > 0).all())
     padded = any(label.startswith("0") for label in text)
     if (day_first or month_first) and (not in_order or (padded and not month_first)):
+        pattern = "%d.%m" if day_first else "%m.%d"
         raise ValueError(
             f"{where} holds {listing(text, 3)}, which may be days without a year. If the rows are "
-            "in order, use Layout(dates='as-listed'). If not, give the format, as in "
-            f"Layout(dates={'%d.%m' if day_first else '%m.%d'!r}), or sort the rows."
+            f"in order, use {layout_option(dates='as-listed')}. If not, give the format, as in "
+            f"{layout_option(dates=pattern)}, or sort the rows."
         )
 
 
@@ -234,8 +236,8 @@ def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
     if short := next((match[0] for match in matches if len(match["y"]) == 2), None):
         raise ValueError(
             f"{where} holds {short!r}, in which day, month and year cannot be told apart. Use "
-            "Layout(dates='day-first'), Layout(dates='month-first'), or a format such as "
-            "Layout(dates='%y-%m-%d')."
+            f"{layout_option(dates='day-first')}, {layout_option(dates='month-first')}, or a "
+            f"format such as {layout_option(dates='%y-%m-%d')}."
         )
     day_first = next((match[0] for match in matches if int(match["a"]) > 12), None)
     month_first = next((match[0] for match in matches if int(match["b"]) > 12), None)
@@ -248,7 +250,8 @@ def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
     if unclear and not day_first and not month_first:
         raise ValueError(
             f"{where} holds dates such as {unclear!r}, which may have the day or the month first. "
-            "Say which: Layout(dates='day-first') or Layout(dates='month-first')."
+            f"Say which: {layout_option(dates='day-first')} or "
+            f"{layout_option(dates='month-first')}."
         )
     return day_first is not None
 

@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from jaxcal._labels._units import LEAD_UNITS, time_unit
-from jaxcal._support import CHECK_INPUT, Event
+from jaxcal._support import Event, Remark, as_remark, doubt, layout_option, option
 
 MAX_VALUES = 1_000_000_000
 MAX_GROUPS = 100_000
 _LIBRARIES = ("pandas", "xarray", "polars", "pyarrow")
 DUPLICATES = ("raise", "first", "last")
 DATE_STYLES = ("day-first", "month-first", "serial", "as-listed")
+# The codes of the notes that count the rows, periods or variables that were left out.
+LOSSES = (
+    "duplicate_rows",
+    "periods_without_forecast",
+    "periods_without_outcome",
+    "variables_never_forecast",
+    "variables_never_observed",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +94,8 @@ class Layout:
         for name, default in vars(Layout()).items():
             if name not in (*allowed, "fill_value") and getattr(self, name) != default:
                 raise ValueError(
-                    f"{subject} has no columns for Layout({name}=...) to act on. Leave it out; "
-                    "member_axis=0 or the like says where the members are."
+                    f"{subject} has no columns for {layout_option(**{name: ...})} to act on. Leave "
+                    f"it out; {option(member_axis=0)} or the like says where the members are."
                 )
 
 
@@ -120,19 +128,24 @@ class Aligned:
 class Remarks:
     """What a reading has to say about itself."""
 
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
-    def warn(self, text: str) -> None:
-        if (warning := f"{CHECK_INPUT} {text}") not in self.warnings:
+    def note(self, text: str, code: str) -> None:
+        self.notes.append(Remark(text, code))
+
+    def warn(self, text: str, code: str) -> None:
+        if (warning := doubt(text, code)) not in self.warnings:
             self.warnings.append(warning)
 
-    def take_from(self, data: Any) -> None:
+    def take_from(self, data: object) -> None:
         """Add what the reader of a file or folder has left in the attributes of its `data`."""
         left = getattr(data, "attrs", {})
-        self.notes += [text for text in left.get("jaxcal_notes", ()) if text not in self.notes]
-        for text in left.get("jaxcal_warnings", ()):
-            self.warn(text)
+        for note in left.get("jaxcal_notes", ()):
+            if note not in self.notes:
+                self.notes.append(as_remark(note))
+        for warning in left.get("jaxcal_warnings", ()):
+            self.warn(warning, as_remark(warning).code)
 
     def copy(self) -> "Remarks":
         return Remarks([*self.notes], [*self.warnings])

@@ -1,14 +1,12 @@
 """The part of a report that sets the groups side by side."""
 
 from collections import defaultdict
-from html import escape
-from typing import Any
 
 import numpy as np
 
 from jaxcal._report._advice import SIZES, coverage_in_words
-from jaxcal._report._html import paragraphs, table
-from jaxcal._verdict import PASSED
+from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, as_html, tag
+from jaxcal._verdict import PASSED, CalibrationResult
 from jaxcal.io import UNTESTED, GroupedResult, GroupResult
 from jaxcal.stats import share_below
 
@@ -21,37 +19,41 @@ _KEY = (
 )
 
 
-def _small_histogram(result: Any) -> str:
+def _small_histogram(result: CalibrationResult) -> Html:
     series, edges = result.series, np.linspace(0, 1, 11)
     shares = np.diff(share_below(series.pit_lower, series.pit_upper, edges))
     scale = 22 / max(shares.max(), 0.2)
     bars = "".join(f"M{8 * i} 22v{-share * scale:.1f}h7V22z" for i, share in enumerate(shares))
-    return (
-        '<svg width="80" height="22" role="img" aria-label="PIT histogram">'
-        f'<path d="{bars}" fill="#4095c5"/>'
-        f'<path d="M0 {22 - 0.1 * scale:.1f}h80" stroke="#555" stroke-width=".6"/></svg>'
+    return tag(
+        "svg",
+        tag("path", d=bars, fill="#4095c5"),
+        tag("path", d=f"M0 {22 - 0.1 * scale:.1f}h80", stroke="#555", stroke_width=".6"),
+        width="80",
+        height="22",
+        role="img",
+        aria_label="PIT histogram",
     )
 
 
-def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> str:
-    anchors = {id(group): i for i, group in enumerate(detailed)}
-    header, *cells = grouped._table()
-    rows = []
-    for group, row in zip(grouped._listed(), cells, strict=True):
-        *rest, verdict = map(escape, row)
+def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> list[Block | Html]:
+    table, rows = grouped._table(), []
+    for group, (*cells, verdict) in zip(grouped._listed(), table.rows, strict=True):
         if group.verdict not in (PASSED, UNTESTED):
-            verdict = f"<strong>{verdict}</strong>"
-        if id(group) in anchors:
-            verdict = f'<a href="#group-{anchors[id(group)]}">{verdict}</a>'
-        rows.append([*rest, verdict, _small_histogram(group.result) if group.result else ""])
-    titles, numeric = [*map(escape, header), "surprise"], range(len(grouped.by), len(header) - 1)
+            verdict = tag("strong", verdict)
+        if group in detailed:
+            verdict = tag("a", verdict, href=f"#group-{detailed.index(group)}")
+        rows.append([*cells, verdict, _small_histogram(group.result) if group.result else ""])
+    header = [*table.header, "surprise"]
     shown, hidden = rows[:_ROWS_SHOWN], rows[_ROWS_SHOWN:]
-    parts = ["<h2>Groups, the worst first</h2>" if hidden else "<h2>Groups</h2>"]
-    parts += [paragraphs([_KEY], "quiet"), table(titles, shown, numeric)]
+    blocks: list[Block | Html] = [
+        Heading("Groups, the worst first" if hidden else "Groups", 2),
+        Paragraph(_KEY, "quiet"),
+        Tabular(header, shown, table.numeric),
+    ]
     if hidden:
-        more = table(titles, hidden, numeric)
-        parts.append(f"<details><summary>{len(hidden)} more groups</summary>{more}</details>")
-    return "".join(parts)
+        more = as_html([Tabular(header, hidden, table.numeric)])
+        blocks.append(tag("details", tag("summary", f"{len(hidden)} more groups"), more))
+    return blocks
 
 
 def typical_coverage(grouped: GroupedResult) -> str:
@@ -61,7 +63,7 @@ def typical_coverage(grouped: GroupedResult) -> str:
 
 def _sizes_by_label(grouped: GroupedResult) -> dict[str, dict[str, np.ndarray]]:
     """For each label of each column, rows of bias in spreads, spread ratio, and its interval."""
-    found: Any = defaultdict(lambda: defaultdict(list))
+    found: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for group in grouped.groups:
         if group.diagnosis is None:
             continue
@@ -82,33 +84,32 @@ def _sizes_by_label(grouped: GroupedResult) -> dict[str, dict[str, np.ndarray]]:
     }
 
 
-def where_it_is_off(grouped: GroupedResult) -> str:
-    parts = []
+def where_it_is_off(grouped: GroupedResult) -> list[Block]:
+    blocks: list[Block] = []
     for column, labels in _sizes_by_label(grouped).items():
         rows, distances = [], {}
         for label, values in labels.items():
             bias, ratio = np.median(values[:, :2], axis=0)
             narrow, wide = np.sum(values[:, 3] < 1), np.sum(values[:, 2] > 1)
             counts = (f"{count} of {len(values)}" for count in (narrow, wide))
-            rows.append([escape(label), f"{bias:+.2f}", f"{ratio:.2f}", *counts])
+            rows.append([label, f"{bias:+.2f}", f"{ratio:.2f}", *counts])
             side = f"{abs(bias):.2f} spreads too {'high' if bias > 0 else 'low'}"
             text = f"typically {ratio:.2f} times as wide as its errors, and {side}"
             distances[np.hypot(bias, np.log(max(ratio, 1e-9)))] = f"{column} {label}: {text}"
-        titles = [
-            escape(column),
+        header = [
+            column,
             "Bias, in spreads",
             "Spread ratio",
             "Clearly too narrow",
             "Clearly too wide",
         ]
-        worst = [f"The forecast is furthest off at {distances[x]}." for x in sorted(distances)[-1:]]
-        parts += [
-            f"<h3>By {escape(column)}</h3>",
-            paragraphs(worst),
-            table(titles, rows, range(1, 5)),
-        ]
+        blocks.append(Heading(f"By {column}", 3))
+        if distances:
+            worst = distances[sorted(distances)[-1]]
+            blocks.append(Paragraph(f"The forecast is furthest off at {worst}."))
+        blocks.append(Tabular(header, rows, range(1, 5)))
+    if not blocks:
+        return []
     count = sum(group.diagnosis is not None for group in grouped.groups)
     key = f"{SIZES} These are medians over {count} groups and their variables."
-    return "".join(
-        ["<h2>Where it is off, and by how much</h2>", paragraphs([key], "quiet"), *parts]
-    ) * bool(parts)
+    return [Heading("Where it is off, and by how much", 2), Paragraph(key, "quiet"), *blocks]

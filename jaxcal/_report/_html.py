@@ -2,13 +2,14 @@
 
 import base64
 import io
-import re
 import warnings
 from collections.abc import Iterable
-from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
-from jaxcal._support import require
+from jaxcal._support import Block, Html, as_html, require, tag
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -38,51 +39,26 @@ summary { cursor: pointer; color: #0060a0; margin: .6rem 0; }
 """
 
 
-def blank_figure(size: tuple[float, float]) -> Any:
+def blank_figure(size: tuple[float, float]) -> "Figure":
     # Not through pyplot, which may look for a screen.
     return require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
 
 
-def image(figure: Any, description: str, caption: str) -> str:
+def image(figure: "Figure", description: str, caption: str) -> Html:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}"
-    tag = f'<img alt="{description}" src="{source}">'
-    return f"<figure>{tag}<figcaption>{caption}</figcaption></figure>"
+    return tag("figure", tag("img", alt=description, src=source), tag("figcaption", caption))
 
 
-def table(header: list[str], rows: Iterable[list[str]], numeric: range) -> str:
-    """Cells are HTML already."""
-
-    def line(tag: str, cells: list[str]) -> str:
-        kinds = (' class="number"' if i in numeric else "" for i in range(len(cells)))
-        return "".join(
-            f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True)
-        )
-
-    body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
-    head = f"<thead><tr>{line('th', header)}</tr></thead>"
-    return f'<div class="wide"><table>{head}<tbody>{body}</tbody></table></div>'
-
-
-def with_code(text: str) -> str:
-    return re.sub(r"--[a-z][a-z-]+", r"<code>\g<0></code>", escape(text))
-
-
-def paragraphs(texts: Iterable[str], kind: str = "") -> str:
-    style = f' class="{kind}"' if kind else ""
-    return "".join(f"<p{style}>{with_code(text)}</p>" for text in texts)
-
-
-def page(title: str, parts: Iterable[str]) -> str:
-    body = "\n".join(parts)
+def page(title: str, blocks: Iterable[Block | Html]) -> str:
     text = (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n"
-        f"</head>\n<body>\n{body}\n</body>\n</html>\n"
+        f"{tag('title', title)}\n<style>{_STYLE}</style>\n"
+        f"</head>\n<body>\n{as_html(blocks)}\n</body>\n</html>\n"
     )
     return text.encode(errors="replace").decode()

@@ -1,10 +1,9 @@
 """The HTML report."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,15 @@ from jaxcal import plot
 from jaxcal._diagnosis import Diagnosis
 from jaxcal._report import _advice as advice
 from jaxcal._report._groups import group_table, typical_coverage, where_it_is_off
-from jaxcal._report._html import blank_figure, image, page, paragraphs, table
-from jaxcal._support import write_text
+from jaxcal._report._html import blank_figure, image, page
+from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, spelled, tag, write_text
 from jaxcal._verdict import CalibrationResult, pvalue_text
 from jaxcal._version import __version__
 from jaxcal.io import GroupedResult, GroupResult, grouped_result
 from jaxcal.plot import SIZE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OVERVIEW = (
     "The score PIT says how surprising an outcome was: it is the share of members that the "
@@ -28,12 +30,24 @@ _FLUCTUATION = (
     "How much more the outcomes surprised the forecast than it expected, over a rolling window. "
     "Outside the band, it was miscalibrated for a time, even if that cancels overall."
 )
+_UNADJUSTED = (
+    "This group has one of the smallest p-values. From here on, none is adjusted for the number "
+    "of groups."
+)
+_TEST_LATER = (
+    "Fit a correction on earlier periods and test it on later ones, or it will flatter itself."
+)
 _MOST_VARIABLES = 24
+_MOST_NAMES = 12
 
 
-def whole(grouped: GroupedResult) -> Any:
+def _first_tested(grouped: GroupedResult) -> CalibrationResult:
+    return next(group.result for group in grouped.groups if group.result)
+
+
+def whole(grouped: GroupedResult) -> GroupedResult | CalibrationResult:
     """What the command answers with: the groups or, if there are none, the one result."""
-    return grouped if grouped.by else grouped.groups[0].result
+    return grouped if grouped.by else _first_tested(grouped)
 
 
 def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
@@ -41,57 +55,59 @@ def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
     return [grouped.groups[k] for k in grouped._worst_first()[: count if grouped.by else 1]]
 
 
-def figure_of(result: Any) -> Any:
+def figure_of(result: CalibrationResult) -> "Figure":
     return plot.overview(result, figure=blank_figure(SIZE))
 
 
-def _plots(result: Any) -> str:
-    images = image(figure_of(result), "Score PITs and score differences", _OVERVIEW)
+def _paragraphs(texts: Iterable[str], kind: str | None = None) -> list[Paragraph]:
+    return [Paragraph(text, kind) for text in texts]
+
+
+def _plots(result: CalibrationResult) -> list[Html]:
+    images = [image(figure_of(result), "Score PITs and score differences", _OVERVIEW)]
     if np.isfinite(result.series.difference).all() and not result.sequential:
         figure = blank_figure((SIZE[0], 3.0))
         plot.fluctuation_path(result, ax=figure.subplots())
-        images += image(figure, "Fluctuation test", _FLUCTUATION)
+        images.append(image(figure, "Fluctuation test", _FLUCTUATION))
     return images
 
 
-def _tests(result: Any) -> str:
-    tests = [
-        ("GBT", "Do outcomes rank like members, by how surprising they are?", result.gbt),
-        (
-            "Entropy",
-            "Is the forecast as surprised, on average, as it expects to be?",
-            result.entropy,
-        ),
-    ]
-    if result.sequential:
-        tests = [("Sequential", "Has evidence of a fault built up at any time?", result.sequential)]
-    rows = [
-        [
-            name,
-            question,
-            f"{test.statistic:{'.3g' if result.sequential else '.2f'}}",
-            escape(pvalue_text(test.pvalue)),
+def _tests(result: CalibrationResult) -> Tabular:
+    if test := result.sequential:
+        question = "Has evidence of a fault built up at any time?"
+        rows = [["Sequential", question, f"{test.statistic:.3g}", pvalue_text(test.pvalue)]]
+    else:
+        gbt, entropy = result.gbt, result.entropy
+        of_ranks = "Do outcomes rank like members, by how surprising they are?"
+        of_means = "Is the forecast as surprised, on average, as it expects to be?"
+        rows = [
+            ["GBT", of_ranks, f"{gbt.statistic:.2f}", pvalue_text(gbt.pvalue)],
+            ["Entropy", of_means, f"{entropy.statistic:.2f}", pvalue_text(entropy.pvalue)],
+            ["Both", "Twice the smaller p-value", "", pvalue_text(result.pvalue)],
         ]
-        for name, question, test in tests
-    ]
-    if not result.sequential:
-        rows.append(["Both", "Twice the smaller p-value", "", escape(pvalue_text(result.pvalue))])
+    return Tabular(["Test", "Question", "Statistic", "p-value"], rows, range(2, 4))
+
+
+def _extent(result: CalibrationResult) -> Paragraph:
     span = f" ({result.times[0]} to {result.times[-1]})" if result.times else ""
-    names = result.variable_names or ()
-    listed = f": {'; '.join(names[:12])}{'; …' * (len(names) > 12)}" if names else ""
-    members = f"{result.members} members, " * bool(result.members)
-    sizes = (
-        f"{result.periods} periods{span}, {members}{result.variables} "
-        f"variable{'s' * (result.variables > 1)}{listed}. The mean {result.reduction} score is "
-        f"{result.mean_score:.4g}. A p-value is the chance that a calibrated forecast looks "
-        "this bad."
-    )
-    return paragraphs([sizes]) + table(
-        ["Test", "Question", "Statistic", "p-value"], rows, range(2, 4)
+    members = f"{result.members} members, " if result.members else ""
+    variables = "variables" if result.variables > 1 else "variable"
+    names = list(result.variable_names or ())
+    if len(names) > _MOST_NAMES:
+        names[_MOST_NAMES:] = ["…"]
+    listed = f": {'; '.join(names)}" if names else ""
+    return Paragraph(
+        f"{result.periods} periods{span}, {members}{result.variables} {variables}{listed}. The "
+        f"mean {result.reduction} score is {result.mean_score:.4g}. A p-value is the chance that "
+        "a calibrated forecast looks this bad."
     )
 
 
-def _findings(result: CalibrationResult, diagnosis: Diagnosis) -> str:
+def _findings(result: CalibrationResult, diagnosis: Diagnosis) -> list[Block | Html]:
+    blocks: list[Block | Html] = [
+        *_paragraphs((x for x in diagnosis.warnings if x not in result.warnings), "warning"),
+        *_paragraphs(advice.reconciliation(result, diagnosis)),
+    ]
     items = []
     for finding in diagnosis.findings:
         step = (
@@ -99,40 +115,65 @@ def _findings(result: CalibrationResult, diagnosis: Diagnosis) -> str:
             if finding.follows
             else advice.NEXT_STEPS[finding.kind]
         )
-        pvalue = escape(pvalue_text(finding.pvalue))
-        title = f"<strong>{advice.TITLES[finding.kind]}</strong> (p-value {pvalue})."
-        items.append(f"<li>{title} {escape(finding.message)}<br><em>Next step:</em> {step}</li>")
-    after = [
-        "Fit a correction on earlier periods and test it on later ones, or it will flatter itself."
-    ]
+        title = tag("strong", advice.TITLES[finding.kind])
+        text = f" (p-value {pvalue_text(finding.pvalue)}). {finding.message}"
+        items.append(tag("li", title, text, tag("br"), tag("em", "Next step:"), f" {step}"))
+    if items:
+        blocks += [tag("ol", *items), Paragraph(_TEST_LATER, "quiet")]
+    return blocks
+
+
+def _sizes(diagnosis: Diagnosis) -> list[Block | Html]:
+    header, *rows = diagnosis.sizes._rows(_MOST_VARIABLES)
+    key = advice.SIZES
+    if len(rows) < diagnosis.variables:
+        key += f" These {len(rows)} of the {diagnosis.variables} variables are furthest off."
+    blocks: list[Block | Html] = [Paragraph(key, "quiet"), Tabular(header, rows, range(1, 5))]
+    if diagnosis.variables > 1:
+        figure = plot.sizes(diagnosis, figure=blank_figure((SIZE[0], 3.4)))
+        caption = "A calibrated forecast has a bias of 0 and a ratio of 1, give or take chance."
+        blocks.append(image(figure, "Bias and spread ratio", caption))
+    return blocks
+
+
+def _detail(group: GroupResult, failure: str | None, level: int) -> list[Block | Html]:
+    result = group.result
+    assert result is not None
+    blocks: list[Block | Html] = []
+    if group.diagnosis is not None:
+        blocks.append(Heading("Diagnosis: what is wrong, and what to do", level))
+        blocks += _findings(result, group.diagnosis)
+        blocks += [Heading("By how much", level), *_sizes(group.diagnosis)]
+    elif failure:
+        blocks += [Heading("Diagnosis", level), Paragraph(failure)]
+    blocks += [Heading("Tests", level), _extent(result), _tests(result)]
+    return [*blocks, Heading("Plots", level), *_plots(result)]
+
+
+def _settings(result: CalibrationResult) -> str:
+    basis, scalings = result._basis, []
+    if basis and basis.standardized:
+        scalings.append("standardised")
+    if basis and basis.weight_marks:
+        scalings.append("weighted")
+    variables = f" on {' and '.join(scalings)} variables" if scalings else ""
+    bandwidth = "automatic" if result.lags is None else result.lags
+    prewhitened = ", prewhitened" if result.prewhiten else ""
     return (
-        paragraphs((x for x in diagnosis.warnings if x not in result.warnings), "warning")
-        + paragraphs(advice.reconciliation(result, diagnosis))
-        + (f"<ol>{''.join(items)}</ol>{paragraphs(after, 'quiet')}" if items else "")
+        f"Reduction {result.reduction}{variables}, {result.estimator} estimator; entropy test "
+        f"{result.entropy_test}; HAC kernel {result.kernel}, bandwidth {bandwidth}{prewhitened}; "
+        f"level {result.level:g}. jaxcal {__version__}."
     )
 
 
-def _sizes(diagnosis: Diagnosis) -> str:
-    header, *rows = ([*map(escape, row)] for row in diagnosis.sizes._rows(_MOST_VARIABLES))
-    part = f" These {len(rows)} of the {diagnosis.variables} variables are furthest off."
-    text = paragraphs([advice.SIZES + part * (len(rows) < diagnosis.variables)], "quiet")
-    if diagnosis.variables == 1:
-        return text + table(header, rows, range(1, 5))
-    figure = plot.sizes(diagnosis, figure=blank_figure((SIZE[0], 3.4)))
-    caption = "A calibrated forecast has a bias of 0 and a ratio of 1, give or take chance."
-    return text + table(header, rows, range(1, 5)) + image(figure, "Bias and spread ratio", caption)
-
-
-def _detail(group: GroupResult, failure: str | None, tag: str) -> list[str]:
-    result, sections = group.result, {}
-    assert result is not None
-    if group.diagnosis is not None:
-        sections["Diagnosis: what is wrong, and what to do"] = _findings(result, group.diagnosis)
-        sections["By how much"] = _sizes(group.diagnosis)
-    elif failure:
-        sections["Diagnosis"] = paragraphs([failure])
-    sections |= {"Tests": _tests(result), "Plots": _plots(result)}
-    return [f"<{tag}>{title}</{tag}>{content}" for title, content in sections.items()]
+def _verdict(grouped: GroupedResult) -> Paragraph:
+    diagnose = spelled(python="jaxcal.diagnose", command="--diagnose")
+    reading = whole(grouped).reading.replace(diagnose, "the diagnosis")
+    if grouped.by:
+        covered = typical_coverage(grouped)
+    else:
+        covered = advice.coverage_in_words(*_first_tested(grouped).coverage.values())
+    return Paragraph(f"{reading} {covered}", "verdict rejected" if grouped.rejected else "verdict")
 
 
 def report(
@@ -142,50 +183,30 @@ def report(
     summary: str,
     failures: Mapping[str, str],
 ) -> str:
-    first: Any = next(group.result for group in grouped.groups if group.result)
     answer, detailed = whole(grouped), worst(grouped, details)
-    reading = answer.reading.replace("jaxcal.diagnose", "the diagnosis")
-    covered = (
-        typical_coverage(grouped)
-        if grouped.by
-        else advice.coverage_in_words(*first.coverage.values())
-    )
-    parts = [
-        "<h1>Calibration report</h1>",
-        paragraphs([" against ".join(files), advice.INTRODUCTION][not files :], "quiet"),
-        paragraphs(answer.warnings, "warning"),
-        paragraphs([f"{reading} {covered}"], "verdict" + " rejected" * bool(grouped.rejected)),
-    ]
+    blocks: list[Block | Html] = [Heading("Calibration report", 1)]
+    if files:
+        blocks.append(Paragraph(" against ".join(files), "quiet"))
+    blocks.append(Paragraph(advice.INTRODUCTION, "quiet"))
+    blocks += [*_paragraphs(answer.warnings, "warning"), _verdict(grouped)]
     if grouped.by:
-        parts += [where_it_is_off(grouped), group_table(grouped, detailed)]
-    parts.append(paragraphs(answer.notes, "quiet"))
+        blocks += [*where_it_is_off(grouped), *group_table(grouped, detailed)]
+    blocks += _paragraphs(answer.notes, "quiet")
     for i, group in enumerate(detailed):
         if grouped.by and group.result:
-            parts += [
-                f'<h2 id="group-{i}">{escape(group.name)}: {escape(group.verdict)}</h2>',
-                '<p class="quiet">This group has one of the smallest p-values. From here on, '
-                "none is adjusted for the number of groups.</p>",
-                paragraphs(group.result.warnings, "warning"),
-                paragraphs([advice.coverage_in_words(*group.result.coverage.values())]),
-                paragraphs(group.result.notes, "quiet"),
+            blocks += [
+                Heading(f"{group.name}: {group.verdict}", 2, anchor=f"group-{i}"),
+                Paragraph(_UNADJUSTED, "quiet"),
+                *_paragraphs(group.result.warnings, "warning"),
+                Paragraph(advice.coverage_in_words(*group.result.coverage.values())),
+                *_paragraphs(group.result.notes, "quiet"),
             ]
-        parts += _detail(group, failures.get(group.name), "h3" if grouped.by else "h2")
-    basis, bandwidth = first._basis, "automatic" if first.lags is None else first.lags
-    variables = " and ".join(
-        ["standardised"] * bool(basis and basis.standardized)
-        + ["weighted"] * bool(basis and basis.weight_marks)
-    )
-    settings = (
-        f"Reduction {first.reduction}{f' on {variables} variables' * bool(variables)}, "
-        f"{first.estimator} estimator; entropy test {first.entropy_test}; HAC kernel "
-        f"{first.kernel}, bandwidth {bandwidth}{', prewhitened' * first.prewhiten}; level "
-        f"{first.level:g}. jaxcal {__version__}."
-    )
-    parts += [
-        "<h2>Settings</h2>",
-        paragraphs([*[f"Read as {summary}."] * bool(summary), settings], "quiet"),
-    ]
-    return page(": ".join(["Calibration report", *files[:1]]), parts)
+        blocks += _detail(group, failures.get(group.name), 3 if grouped.by else 2)
+    blocks.append(Heading("Settings", 2))
+    if summary:
+        blocks.append(Paragraph(f"Read as {summary}.", "quiet"))
+    blocks.append(Paragraph(_settings(_first_tested(grouped)), "quiet"))
+    return page(": ".join(["Calibration report", *files[:1]]), blocks)
 
 
 def write_report(

@@ -4,9 +4,7 @@ import argparse
 import dataclasses
 import io
 import json
-import re
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,20 +14,23 @@ from typing import Any
 from jaxcal._labels import Layout
 from jaxcal._report import figure_of, report, whole, worst
 from jaxcal._support import (
-    CHECK_INPUT,
     CalibrationWarning,
+    Heading,
+    Paragraph,
+    as_remark,
+    as_text,
     check_writable,
+    printable,
     replacing,
     require,
+    spelled_as_flags,
     warn_caller,
     write_text,
 )
-from jaxcal.cli._spelling import as_options, reworded
 from jaxcal.io import (
     GroupedResult,
     GroupResult,
     Groups,
-    printable,
     read_except,
     run_groups,
     split,
@@ -41,8 +42,16 @@ from jaxcal.stats import Hac, check_level
 _REJECTED = 3
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _METHOD = (
-    *("reduction", "estimator", "standardize", "kernel", "lags", "prewhiten", "nan_policy"),
-    *("variable_weights", "thin", "entropy"),
+    "reduction",
+    "estimator",
+    "standardize",
+    "kernel",
+    "lags",
+    "prewhiten",
+    "nan_policy",
+    "variable_weights",
+    "thin",
+    "entropy",
 )
 # A report sums up the sizes of this many groups at most, the worst first.
 _DIAGNOSED_FOR_REPORT = 1000
@@ -56,17 +65,17 @@ def _messages() -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            raise ValueError(printable(as_options(str(error)))) from error
+            raise ValueError(printable(str(error))) from error
         finally:
             for text in dict.fromkeys(str(warning.message) for warning in caught):
-                print(f"jaxcal: warning: {printable(as_options(text))}", file=sys.stderr)
+                print(f"jaxcal: warning: {printable(text)}", file=sys.stderr)
 
 
 def run(args: argparse.Namespace) -> int:
     # A label may not exist in the terminal's encoding.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with _messages():
+    with spelled_as_flags(), _messages():
         _check_options(args)
         groups = _read_groups(args)
         if args.plot and groups.by:
@@ -81,20 +90,25 @@ def run(args: argparse.Namespace) -> int:
             groups, adjust=args.adjust, level=args.level, horizon=horizon, **method
         )
         diagnose = args.diagnose or bool(args.given)
-        count = max(args.details * diagnose, _DIAGNOSED_FOR_REPORT * bool(args.report))
-        count = max(count, diagnose and not grouped.by)
+        count = _groups_to_diagnose(args, grouped, diagnose)
         grouped, failures = with_diagnoses(grouped, groups, count, given=args.given, **method)
-        grouped, failures = reworded(grouped), {k: as_options(x) for k, x in failures.items()}
         for group in worst(grouped, args.details):
             own = group.diagnosis.warnings if group.diagnosis else ()
             warn_caller(text for text in own if group.result and text not in group.result.warnings)
         _write_files(grouped, failures, groups.summary, args)
     shown = worst(grouped, args.details) if diagnose else []
     if args.json:
+        # Outside `spelled_as_flags`, so that this is what the saved result's `to_dict` gives.
         print(json.dumps(_json(grouped, shown), allow_nan=False, indent=2))
     else:
-        print(_text(grouped, shown, failures, groups.summary))
+        with spelled_as_flags():
+            print(_text(grouped, shown, failures, groups.summary))
     return _REJECTED if args.fail_on_reject and grouped.rejected else 0
+
+
+def _groups_to_diagnose(args: argparse.Namespace, grouped: GroupedResult, asked: bool) -> int:
+    for_text = (args.details if grouped.by else 1) if asked else 0
+    return max(for_text, _DIAGNOSED_FOR_REPORT if args.report else 0)
 
 
 def _check_options(args: argparse.Namespace) -> None:
@@ -130,16 +144,16 @@ def _read_groups(args: argparse.Namespace) -> Groups:
     given.update(select=select, match=dict(args.match))
     layout = Layout(**given)
     separator = "\t" if args.separator in ("tab", r"\t") else args.separator
-    dialect = (args.encoding, separator, args.decimal)
+    reading = (args.encoding, separator, args.decimal)
     path, obs_path = Path(args.forecasts), Path(args.observations or args.forecasts)
     is_one = path.resolve() == obs_path.resolve()
-    forecast = read_except(path, None if is_one else obs_path, *dialect, args.sheet, not args.quiet)
+    forecast = read_except(path, None if is_one else obs_path, *reading, args.sheet, not args.quiet)
     obs = None
     if args.obs_sheet or not is_one:
         obs = read_except(
             obs_path,
             None if is_one else path,
-            *dialect,
+            *reading,
             args.obs_sheet or args.sheet,
             not args.quiet,
         )
@@ -154,7 +168,7 @@ def _write_files(
         grouped.to_csv(args.output)
     if args.save:
         result.save(args.save)
-    if args.plot:
+    if args.plot and not isinstance(result, GroupedResult):
         with replacing(args.plot) as scratch:
             figure_of(result).savefig(scratch, dpi=200)
     if args.report:
@@ -171,21 +185,24 @@ def _json(grouped: GroupedResult, shown: list[GroupResult]) -> dict[str, Any]:
     return document
 
 
-def _with_doubts_only(text: str) -> str:
+def _answer(grouped: GroupedResult) -> str:
     """All warnings are on standard error. A saved verdict also needs the doubts about its input."""
-    kept = "" if sys.stdout.isatty() and sys.stderr.isatty() else f"(?!{re.escape(CHECK_INPUT)})"
-    return re.sub(rf"(?m)^Warning: {kept}.*\n(  .*\n)*", "", text)
+    answer = whole(grouped)
+    is_saved = not (sys.stdout.isatty() and sys.stderr.isatty())
+    doubts = tuple(x for x in answer.warnings if is_saved and as_remark(x).about_input)
+    if isinstance(answer, GroupedResult):
+        return answer._text(doubts)
+    return str(dataclasses.replace(answer, warnings=doubts))
 
 
 def _text(
     grouped: GroupedResult, shown: list[GroupResult], failures: dict[str, str], summary: str
 ) -> str:
-    parts = [as_options(_with_doubts_only(str(whole(grouped))))]
+    parts = [_answer(grouped)]
     if summary:
-        parts.insert(0, textwrap.fill(f"Read as {summary}.", 100, subsequent_indent="  "))
+        parts.insert(0, as_text([Paragraph(f"Read as {summary}.")], break_on_hyphens=True))
     for group in shown:
-        heading, found = f"{printable(group.name)}\n" if grouped.by else "", group.diagnosis
-        parts.append(
-            heading + (as_options(f"{found}\n\n{found.sizes}") if found else failures[group.name])
-        )
+        heading = as_text([Heading(group.name)]) + "\n" if grouped.by else ""
+        found = group.diagnosis
+        parts.append(heading + (f"{found}\n\n{found.sizes}" if found else failures[group.name]))
     return "\n".join(map(printable, "\n\n".join(parts).split("\n")))

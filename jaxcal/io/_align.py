@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from jaxcal._labels import Aligned, Layout, find_groups, is_labelled, to_arrays
-from jaxcal._support import Axis, warn_caller
+from jaxcal._support import Axis, layout_option, option, warn_caller
 from jaxcal.io._arrays import align_arrays, is_array_data
 from jaxcal.io._arviz import DRAWS, from_arviz
 from jaxcal.io._netcdf import InferenceGroups
@@ -60,7 +60,8 @@ def split(
         )
     if member_axis != -2:
         raise ValueError(
-            f"member_axis={member_axis} is for arrays. For labels, use Layout(member=...)."
+            f"{option(member_axis=member_axis)} is for arrays. For labels, use "
+            f"{layout_option(member=...)}."
         )
     found = find_groups(obs, forecast, layout, nan_policy == "partial")
     assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}

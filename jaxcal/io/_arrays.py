@@ -21,7 +21,7 @@ from jaxcal._labels import (
     to_arrays,
     without_codes,
 )
-from jaxcal._support import fold, listing, require
+from jaxcal._support import fold, layout_option, listing, require
 
 _FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
 _OBSERVATIONS = ("obs", "observations", "observed", "y")
@@ -94,8 +94,8 @@ def _values(data: Any, given: tuple[str, ...], usual: tuple[str, ...], option: s
     others = [a for name, a in data.items() if fold(name) not in (*_TIMES, *_VARIABLES)]
     if found is None and (given or len(others) != 1):
         raise ValueError(
-            f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. "
-            f"Name the right one with Layout({option}=...)."
+            f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. Name "
+            f"the right one with {layout_option(**{option: ...})}."
         )
     return others[0] if found is None else found
 
@@ -107,7 +107,9 @@ def _align(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[A
     """
     layout._allow("An array", "value", "obs_value", "dates")
     if len(layout.value) > 1:
-        raise ValueError("Layout(value=...) must name one array, which holds all variables.")
+        raise ValueError(
+            f"{layout_option(value=...)} must name one array, which holds all variables."
+        )
     if obs is None and not (isinstance(forecast, Mapping) and len(forecast) > 1):
         raise ValueError("The observations are missing. Give them too.")
     obs = forecast if obs is None else obs
@@ -143,10 +145,13 @@ def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> t
         for name in data
         if fold(name) not in map(fold, known)
     ]
-    remarks = Remarks([f"Not used: the arrays {listing(unused)}."] if unused else [])
+    remarks = Remarks()
+    if unused:
+        remarks.note(f"Not used: the arrays {listing(unused)}.", "unused_arrays")
     if weights := [name for name in unused if names.LIKE_WEIGHT.search(fold(name))]:
         remarks.warn(
-            f"The array {weights[0]!r} is not used: all members and variables count alike."
+            f"The array {weights[0]!r} is not used: all members and variables count alike.",
+            "unused_weights",
         )
     obs, members = (without_codes(x, layout.fill_value) for x in (aligned.obs, aligned.forecast))
     return remarks.on(replace(aligned, obs=obs, forecast=members)), member_axis

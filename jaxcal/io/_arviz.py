@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcal._labels import names
-from jaxcal._support import fold, listing
+from jaxcal._support import Remark, fold, listing
 
 DRAWS = ("posterior_predictive", "predictions")
 OUTCOMES = ("predictions_constant_data", "observed_data")
@@ -74,15 +74,17 @@ def from_arviz(
         )
     doubts = []
     if source == "predictions" and held_out is None and time in unlabelled:
-        doubts.append(
+        text = (
             "The predictions are matched with observed_data by position, though that may hold "
             "the data of the fit. Give both coords, to show that they are for the same periods."
         )
+        doubts.append(Remark(text, "predictions_by_position"))
     if group is None and len(present) > 1:
-        doubts.append(
+        text = (
             "The draws are those of posterior_predictive, and the group predictions is not used. "
             "Choose with from_arviz(idata, group=...)."
         )
+        doubts.append(Remark(text, "unused_predictions"))
     obs, forecast = _in_listed_order(obs, forecast, time)
     forecast = forecast.assign_attrs(jaxcal_warnings=doubts) if doubts else forecast
     return obs.rename({time: "time"}), forecast.rename({time: "time"})

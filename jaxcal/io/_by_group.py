@@ -1,12 +1,14 @@
 """One calibration test for each group."""
 
+import traceback
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from jaxcal._diagnosis import diagnose
-from jaxcal._labels import Aligned, Layout
-from jaxcal._support import CalibrationWarning, progress_bar, warn_caller
+from jaxcal._labels import LOSSES, Aligned, Layout
+from jaxcal._support import CalibrationWarning, Remark, as_remark, progress_bar, warn_caller
 from jaxcal._verdict import CalibrationResult, calibration_test, monitored
 from jaxcal.io._align import Groups, split
 from jaxcal.io._grouped import GroupedResult, grouped_result
@@ -76,19 +78,26 @@ def with_diagnoses(
                     )
                 changed[k] = replace(group, diagnosis=found)
             except ValueError as error:  # The tests stand without it.
-                failures[group.name] = f"No diagnosis: {error}"
+                failures[group.name] = Remark(f"No diagnosis: {error}", "no_diagnosis")
             bar.update()
     return replace(result, groups=tuple(changed)), failures
 
 
-def run_one(aligned: Aligned, horizon: int | None = None, **options: Any) -> CalibrationResult:
+def _run_one(
+    assemble: Callable[[], Aligned], horizon: int | None = None, **options: Any
+) -> CalibrationResult | Remark:
+    """A group's result, or the reason why it has none."""
+    losses: list[str] = []
     try:
+        aligned = assemble()
+        # What was left out may be why little remains.
+        losses = [note for note in aligned.notes if as_remark(note).code in LOSSES]
         result = calibration_test(aligned, aligned.forecast, **options)
         return result if horizon is None else monitored(result, horizon)
     except ValueError as error:
-        # What was left out may be why little remains.
-        lost = (note for note in aligned.notes if "left out" in note)
-        raise ValueError(" ".join([str(error), *lost])) from error
+        # Errors have no codes, but those that one statement raises say the same thing.
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        return Remark(" ".join([str(error), *losses]), f"{frame.f_code.co_name}:{line}")
 
 
 def run_groups(
@@ -100,14 +109,11 @@ def run_groups(
     outcomes: dict[tuple[str, ...], CalibrationResult | str] = {}
     with progress_bar(len(groups.assemblers), "groups", show=progress and bool(groups.by)) as bar:
         for labels, assemble in groups.assemblers.items():
-            try:
-                with warnings.catch_warnings():
-                    # Each result keeps its own; one for all is given below.
-                    warnings.simplefilter("ignore", CalibrationWarning)
-                    alone = progress and len(groups.assemblers) == 1
-                    outcomes[labels] = run_one(assemble(), level=level, progress=alone, **options)
-            except ValueError as error:
-                outcomes[labels] = str(error)
+            with warnings.catch_warnings():
+                # Each result keeps its own; one for all is given below.
+                warnings.simplefilter("ignore", CalibrationWarning)
+                alone = progress and len(groups.assemblers) == 1
+                outcomes[labels] = _run_one(assemble, level=level, progress=alone, **options)
             bar.update()
     result = replace(grouped_result(groups.by, outcomes, adjust, level), _axes=groups.axes)
     if all(group.result is None for group in result.groups):

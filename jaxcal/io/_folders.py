@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from jaxcal._support import listing
+from jaxcal._support import Remark, listing
 
 _FORMATS = "csv|tsv|xlsx|parquet|pq|arrow|feather|nc|nc4|zarr"
 _COMPRESSION = r"(\.(gz|gzip|bz2|xz|zst|zstd|snappy|brotli|lz4|lzo))*"
@@ -51,7 +51,7 @@ def list_folder(folder: Path, other: Path | None) -> tuple[list[Path], list[Path
     return sorted(files), sorted(skipped)
 
 
-def remarks_on(skipped: list[Path], folder: Path) -> dict[str, list[str]]:
+def remarks_on(skipped: list[Path], folder: Path) -> dict[str, list[Remark]]:
     """Attributes by which the files passed over reach a result's notes and warnings."""
     names = [str(path.relative_to(folder)) for path in skipped]
     odd = [
@@ -62,7 +62,8 @@ def remarks_on(skipped: list[Path], folder: Path) -> dict[str, list[str]]:
         "data, save them as CSV, Parquet, Arrow, xlsx or NetCDF, under names without a leading "
         "underscore. If not, move them out."
     )
+    note = f"Not read, in the folder {folder.name}: {listing(names)}."
     return {
-        "jaxcal_notes": [f"Not read, in the folder {folder.name}: {listing(names)}."],
-        "jaxcal_warnings": [warning] if odd else [],
+        "jaxcal_notes": [Remark(note, "files_not_read")],
+        "jaxcal_warnings": [Remark(warning, "files_not_read")] if odd else [],
     }

@@ -1,12 +1,13 @@
 """One group's result, as a row of a table and as remarks."""
 
-import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jaxcal._diagnosis import Diagnosis
+from jaxcal._support import Remark, as_remark
 from jaxcal._verdict import CalibrationResult
 
 _REMARKS_SHOWN = 12
@@ -67,16 +68,22 @@ def _typical_sizes(diagnosis: Diagnosis | None) -> dict[str, float | None]:
     }
 
 
-def digest(remarks: list[tuple[GroupResult, str]]) -> tuple[str, ...]:
-    """Remarks that differ only in figures and labels are given once."""
-    alike: dict[str, list[tuple[GroupResult, str]]] = {}
+def digest(remarks: list[tuple[GroupResult, str]]) -> tuple[Remark, ...]:
+    """Remarks that have one code or, without a code, the same text are given once."""
+    alike: dict[tuple[str, int], list[tuple[GroupResult, Remark]]] = {}
+    seen: Counter[tuple[GroupResult, str]] = Counter()
     for group, text in remarks:
-        alike.setdefault(re.sub(r"'[^']*'|[\d.,]+", "", text), []).append((group, text))
+        remark = as_remark(text)
+        kind = remark.code or remark
+        # A group's second remark of a kind is about something else, such as another column.
+        seen[group, kind] += 1
+        alike.setdefault((kind, seen[group, kind]), []).append((group, remark))
     lines = []
-    for (group, text), *others in alike.values():
-        same = "the same" if all(other == text for _, other in others) else "the like"
+    for (group, remark), *others in alike.values():
+        same = "the same" if all(other == remark for _, other in others) else "the like"
         more = f", and {same} in {len(others)} more" if others else ""
-        lines.append(f"{text} [{group.name}{more}]" if group.labels else text)
+        lines.append(remark.reworded(f"{remark} [{group.name}{more}]") if group.labels else remark)
     if len(lines) > _REMARKS_SHOWN:
-        lines[_REMARKS_SHOWN:] = [f"{len(lines) - _REMARKS_SHOWN} more are in the groups' rows."]
+        rest = f"{len(lines) - _REMARKS_SHOWN} more are in the groups' rows."
+        lines[_REMARKS_SHOWN:] = [Remark(rest, "more_remarks")]
     return tuple(lines)

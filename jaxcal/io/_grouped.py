@@ -1,26 +1,29 @@
 """The results of many groups, as text, tables and files."""
 
 import csv
-import html
 import io
 import os
-import re
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jaxcal._support import (
-    CHECK_INPUT,
     Axis,
+    Block,
     Event,
+    Findings,
+    Remark,
+    Tabular,
+    as_html,
+    as_remark,
+    as_text,
     opened_document,
     require,
     spreadsheet_text,
+    tag,
     typed,
-    with_remarks,
     write_document,
     write_text,
 )
@@ -31,7 +34,6 @@ from jaxcal.io._multiplicity import ADJUSTMENTS, adjusted
 UNTESTED = "not tested"
 _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
-_TEXT_WIDTH = 100
 _SHORT_TABLE = 20
 
 
@@ -64,10 +66,14 @@ class GroupedResult:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The groups' warnings and errors; those that differ only in figures are given once."""
-        errors = [(g, f"Not tested: {g.error}") for g in self.groups if g.error]
-        cautions = [(g, text) for g in self.groups if g.result for text in g.result.warnings]
-        return digest(sorted(errors + cautions, key=lambda x: not x[1].startswith(CHECK_INPUT)))
+        """The groups' warnings and errors; those that say the same thing are given once."""
+        remarks: list[tuple[GroupResult, str]] = [
+            (g, as_remark(g.error).reworded(f"Not tested: {g.error}"))
+            for g in self.groups
+            if g.error
+        ]
+        remarks += [(g, text) for g in self.groups if g.result for text in g.result.warnings]
+        return digest(sorted(remarks, key=lambda pair: not as_remark(pair[1]).about_input))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -146,6 +152,7 @@ class GroupedResult:
                 "labels": list(group.labels.values()),
                 "result": encode(group.result) if group.result else None,
                 "error": group.error,
+                "error_code": as_remark(group.error).code if group.error else None,
             }
             for group in self.groups
         ]
@@ -159,7 +166,7 @@ class GroupedResult:
             outcomes = {
                 tuple(map(str, g["labels"])): decode(g["result"])
                 if g["result"]
-                else str(g["error"])
+                else Remark(str(g["error"]), str(g.get("error_code", "")))
                 for g in record["groups"]
             }
             if record["adjust"] not in ADJUSTMENTS or not outcomes:
@@ -167,11 +174,11 @@ class GroupedResult:
             by = tuple(map(str, record["by"]))
             return grouped_result(by, outcomes, record["adjust"], float(record["level"]))
 
-    def _table(self) -> list[list[str]]:
+    def _table(self) -> Tabular:
         sequential = any(group.result and group.result.sequential for group in self.groups)
         tests = ["sequential p"] if sequential else ["GBT p", "entropy p"]
         figures = ["T", "J", "d", "score", "in 50%", "in 90%", *tests, "adjusted p"]
-        rows = [[*self.by, *figures, "verdict"]]
+        header, rows = [*self.by, *figures, "verdict"], []
         for group in self._listed():
             cells = [""] * len(figures)
             if (result := group.result) and group.adjusted_pvalue is not None:
@@ -182,10 +189,7 @@ class GroupedResult:
                 cells += map(pvalue_text, [*own, group.adjusted_pvalue])
             verdict = "not rejected" if group.verdict == PASSED else group.verdict
             rows.append([*group.labels.values(), *cells, verdict])
-        return rows
-
-    def _remarks(self) -> list[str]:
-        return with_remarks([self.reading], self.notes, self.warnings)
+        return Tabular(header, rows, numeric=range(len(self.by), len(header) - 1))
 
     def _worst_first(self) -> list[int]:
         """The places of the groups that were tested, by their p-values."""
@@ -198,37 +202,18 @@ class GroupedResult:
             return list(self.groups)
         return sorted(self.groups, key=lambda group: group.result.pvalue if group.result else 2)
 
+    def _blocks(self, warnings: Sequence[str]) -> list[Block]:
+        return [Findings([self.reading], self.notes, warnings), self._table()]
+
+    def _text(self, warnings: Sequence[str]) -> str:
+        """The text with only these warnings, as the command shows the others elsewhere."""
+        return as_text(self._blocks(warnings))
+
     def __repr__(self) -> str:
-        rows = [[printable(cell) for cell in row] for row in self._table()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        numeric = range(len(self.by), len(widths) - 1)
-        lines = [
-            "  ".join(
-                cell.rjust(widths[i]) if i in numeric else cell.ljust(widths[i])
-                for i, cell in enumerate(row)
-            ).rstrip()
-            for row in rows
-        ]
-        remarks = (printable(text) for text in self._remarks())
-        paragraphs = (
-            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-            for text in remarks
-        )
-        return "\n".join([*paragraphs, *lines])
+        return self._text(self.warnings)
 
     def _repr_html_(self) -> str:
-        rows = []
-        for i, row in enumerate(self._table()):
-            tag = "td" if i else "th"
-            rows.append("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row))
-        table = "".join(f"<tr>{row}</tr>" for row in rows)
-        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
-        return f"<div>{remarks}<table>{table}</table></div>"
-
-
-def printable(text: str) -> str:
-    """A label without the control characters that would steer a terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+        return tag("div", as_html(self._blocks(self.warnings)))
 
 
 def grouped_result(

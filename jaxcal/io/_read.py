@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support import CHECK_INPUT, progress_bar, require, warn_caller
+from jaxcal._support import doubt, progress_bar, require, warn_caller
 from jaxcal.io import _netcdf
 from jaxcal.io._arrays import read_npy, read_npz
 from jaxcal.io._folders import is_zarr, list_folder, remarks_on
@@ -113,7 +113,7 @@ def read_except(
         data.attrs |= {"stan": True} if any(x.get("stan") for x in attrs) else {}
     if skipped and hasattr(data, "attrs"):
         data.attrs |= remarks_on(skipped, path)
-        warn_caller(f"{CHECK_INPUT} {text}" for text in data.attrs["jaxcal_warnings"])
+        warn_caller(doubt(text, text.code) for text in data.attrs["jaxcal_warnings"])
     return data
 
 

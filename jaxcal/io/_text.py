@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support import BYTE_ORDER_MARKS, CalibrationWarning, require
+from jaxcal._support import BYTE_ORDER_MARKS, CalibrationWarning, Remark, option_of, require
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
 
@@ -96,10 +96,13 @@ def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
         try:
             data = data.decode(name).removeprefix("\ufeff").encode()
         except LookupError:
-            raise ValueError(f"{name!r} is no encoding. Try read(encoding='cp1252').") from None
+            raise ValueError(
+                f"{name!r} is no encoding. Try {option_of('read', encoding='cp1252')}."
+            ) from None
         except UnicodeError as error:
             raise ValueError(
-                f"{path} is not {name} text ({error}). Save it as UTF-8, or use read(encoding=...)."
+                f"{path} is not {name} text ({error}). Save it as UTF-8, or use "
+                f"{option_of('read', encoding=...)}."
             ) from None
     if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
         raise ValueError(
@@ -112,12 +115,11 @@ def _as_utf8(data: bytes, path: Path, encoding: str | None) -> bytes:
             data.decode()
     except UnicodeDecodeError:
         # A wrong code page can garble labels, which then fail to match, but no number.
-        warnings.warn(
-            f"{path} is not UTF-8, and was read as Windows-1252. If its labels look wrong, "
-            "use read(encoding=...).",
-            CalibrationWarning,
-            stacklevel=2,
+        text = (
+            f"{path} is not UTF-8, and was read as Windows-1252. If its labels look wrong, use "
+            f"{option_of('read', encoding=...)}."
         )
+        warnings.warn(Remark(text, "guessed_encoding"), CalibrationWarning, stacklevel=2)
         return data.decode(errors="surrogateescape").translate(_AS_WINDOWS).encode()
     return data
 
@@ -197,7 +199,8 @@ def _parse(
         raise ValueError(
             f"{path} has a row of {ragged[0].actual_columns} fields below a header of {width}: "
             f"{ragged[0].text[:100]!r}. Correct or remove it, and put quotes around any cell that "
-            f"contains {separator!r}. If that is not the separator, use read(separator=...)."
+            f"contains {separator!r}. If that is not the separator, use "
+            f"{option_of('read', separator=...)}."
         ) from None
     encoded = [_unquoted(column.dictionary_encode(), quoted) for column in table.columns]
     return require("pandas", "io").DataFrame(dict(enumerate(encoded)), copy=False)

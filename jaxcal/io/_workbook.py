@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support import fold, listing, require
+from jaxcal._support import fold, listing, option_of, require, spelled
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_SHEET_BYTES, refuse_above
 
@@ -46,9 +46,12 @@ def _choose(book: Any, wanted: str | None, path: Path) -> Any:
     else:
         found = [s for s in sheets if fold(s.title) == fold(wanted)]
     if len(found) != 1:
+        advice = spelled(
+            python=option_of("read", sheet=...),
+            command="--sheet or, for the observations, --obs-sheet",
+        )
         raise ValueError(
-            f"{path} has the sheets {listing(s.title for s in sheets)}. Choose one with "
-            "read(sheet=...)."
+            f"{path} has the sheets {listing(s.title for s in sheets)}. Choose one with {advice}."
         )
     return found[0]
 

@@ -16,9 +16,9 @@ from tests.tables import (
     VARIABLES,
     align,
     assert_is_the_problem,
+    assert_refused,
     hub_tables,
     long_tables,
-    refused,
     wide_tables,
 )
 
@@ -50,8 +50,7 @@ def test_sheets(tmp_path):
     assert_is_the_problem(align(obs, io.read(path)))
     with pd.ExcelWriter(path, mode="a") as book:
         obs.to_excel(book, sheet_name="Outcomes")
-    with refused("--sheet"):
-        io.read(path)
+    assert_refused("--sheet", io.read, path)
     assert_is_the_problem(align(io.read(path, sheet="outcomes"), io.read(path, sheet="Forecasts")))
 
 
@@ -130,8 +129,7 @@ def test_huge_netcdf_is_refused_unread_but_can_be_selected_from(tmp_path):
             :, :3, 7
         ] = 1
     obs = pd.DataFrame({"time": range(6), "cell": 7, "x": 2.0})
-    with refused(r"2,400,000,000 values.*--select"):
-        align(obs, io.read(tmp_path / "f.nc"))
+    assert_refused(r"2,400,000,000 values.*--select", align, obs, io.read(tmp_path / "f.nc"))
     part = align(obs, io.read(tmp_path / "f.nc"), select={"cell": 7, "member": "0..2"})
     np.testing.assert_array_equal(part.forecast, np.ones((6, 3, 1)))
 

@@ -9,7 +9,14 @@ import pandas as pd
 import pytest
 
 from jaxcal import CalibrationWarning, io
-from tests.tables import DATES, align, assert_is_the_problem, long_tables, refused, wide_tables
+from tests.tables import (
+    DATES,
+    align,
+    assert_is_the_problem,
+    assert_refused,
+    long_tables,
+    wide_tables,
+)
 
 
 def csv(table, **options):
@@ -132,8 +139,7 @@ def test_day_or_month_first_needs_the_option(tmp_path, form, style):
     keep = np.array([0, 2, 3, 4, 5])  # No day above 12.
     obs, forecast = (t[t.time.isin(DATES[keep])] for t in long_tables())
     table = io.read(saved(tmp_path / "f.csv", csv(forecast, date_format=form)))
-    with refused("--dates day-first or --dates month-first"):
-        align(obs, table)
+    assert_refused("--dates day-first or --dates month-first", align, obs, table)
     assert_is_the_problem(align(obs, table, dates=style), keep)
     assert_is_the_problem(align(obs, table, dates=form), keep)
 
@@ -141,8 +147,7 @@ def test_day_or_month_first_needs_the_option(tmp_path, form, style):
 def test_spreadsheet_serial_dates():
     obs, forecast = long_tables()
     forecast["time"] = (forecast.time - pd.Timestamp("2024-01-01")).dt.days + 45292
-    with refused("--dates serial"):
-        align(obs, forecast)
+    assert_refused("--dates serial", align, obs, forecast)
     assert_is_the_problem(align(obs, forecast, dates="serial"))
 
 
@@ -151,8 +156,7 @@ def test_spreadsheet_serial_dates():
 )
 def test_thousands_or_decimals_needs_the_option(tmp_path, cell, point, comma):
     path = saved(tmp_path / "f.csv", f"time;obs;m1;m2\n1;7;{cell};8\n2;7;9;8\n")
-    with refused("--decimal"):
-        align(None, io.read(path))
+    assert_refused("--decimal", align, None, io.read(path))
     assert align(None, io.read(path, decimal="point")).forecast[0, 0, 0] == point
     assert align(None, io.read(path, decimal="comma")).forecast[0, 0, 0] == comma
 

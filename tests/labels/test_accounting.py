@@ -7,7 +7,7 @@ import xarray as xr
 
 import jaxcal
 from jaxcal import CalibrationWarning, io
-from tests.tables import align, refused
+from tests.tables import align, assert_refused
 
 pytestmark = pytest.mark.filterwarnings("error::jaxcal.CalibrationWarning")
 DAYS = pd.date_range("2024-01-01", periods=40)
@@ -43,8 +43,12 @@ def test_rows_are_matched_by_number_only_with_a_warning_and_if_nothing_contradic
     obs = pd.DataFrame({"obs": OBS[:30, 0]})
     with pytest.warns(CalibrationWarning, match="matched by their numbers"):
         np.testing.assert_array_equal(align(obs, table()).obs, OBS[:30, :1])
-    with refused("'Jahr' is '1991' in a forecast and '1990'.*--time Jahr"):
-        align(obs.assign(Jahr=range(1990, 2020)), table(Jahr=range(1991, 2021)))
+    assert_refused(
+        "'Jahr' is '1991' in a forecast and '1990'.*--time Jahr",
+        align,
+        obs.assign(Jahr=range(1990, 2020)),
+        table(Jahr=range(1991, 2021)),
+    )
     assert len(align(obs.assign(Jahr=range(1990, 2020)), table(Jahr=range(1990, 2020))).obs) == 30
 
 
@@ -135,8 +139,7 @@ def test_days_without_a_year_keep_their_order_over_new_year():
     days = pd.date_range("2023-12-20", periods=30).strftime("%d.%m")
     both = table(date=days, obs=OBS[:30, 0])
     for labels in (days, days.astype(float), days.str[3:] + "." + days.str[:2]):
-        with refused("--dates as-listed"):
-            align(None, both.assign(date=labels))
+        assert_refused("--dates as-listed", align, None, both.assign(date=labels))
     np.testing.assert_array_equal(align(None, both, dates="%d.%m").obs, OBS[:30, :1])
 
 
@@ -224,8 +227,7 @@ def test_members_weights_are_not_dropped():
         forecast.assign_coords(weight=weights),
         forecast.to_dataset(name="x").assign(log_weights=weights),
     ):
-        with refused("unequal weights"):
-            align(obs, weighted)
+        assert_refused("unequal weights", align, obs, weighted)
     np.testing.assert_array_equal(
         align(obs, forecast.assign_coords(weight=("member", [2] * 6))).obs, OBS
     )
@@ -288,5 +290,4 @@ def test_layout_in_the_entry_points():
     arrays = obs.obs.to_numpy()[:30], MEMBERS[:30, :, 0]
     options = {"layout": io.Layout(fill_value=[-99, 9999]), "nan_policy": "omit"}
     assert jaxcal.calibration_test(*arrays, **options).pvalue == expected.pvalue
-    with refused("--lead"):
-        jaxcal.calibration_test(*arrays, layout=layout)
+    assert_refused("--lead", jaxcal.calibration_test, *arrays, layout=layout)

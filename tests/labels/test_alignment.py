@@ -16,9 +16,9 @@ from tests.tables import (
     VARIABLES,
     align,
     assert_is_the_problem,
+    assert_refused,
     hub_tables,
     long_tables,
-    refused,
     wide_tables,
 )
 
@@ -134,12 +134,10 @@ def test_times_are_put_in_calendar_order(times):
 
 def test_times_without_a_known_order():
     obs, forecast = long_tables(times=list("uvwcba"))
-    with refused("--dates as-listed"):
-        align(obs, forecast)
+    assert_refused("--dates as-listed", align, obs, forecast)
     np.testing.assert_array_equal(align(obs[::-1], forecast, dates="as-listed").obs, OBS)
     obs, forecast = long_tables(times=["11.2020", "12.2020", *(f"0{m}.2021" for m in range(1, 5))])
-    with refused(r"--dates %m\.%Y"):
-        align(obs, forecast)
+    assert_refused(r"--dates %m\.%Y", align, obs, forecast)
     np.testing.assert_array_equal(align(obs, forecast, dates="%m.%Y").obs, OBS)
 
 
@@ -147,8 +145,7 @@ def test_times_without_a_known_order():
 @pytest.mark.parametrize("kind", [str, int])
 def test_dates_that_end_with_the_year_are_not_sorted_as_numbers(style, kind):
     tables = long_tables(times=DATES.strftime(style).map(kind))
-    with refused(f"--dates {style}"):
-        align(*tables)
+    assert_refused(f"--dates {style}", align, *tables)
     assert_is_the_problem(align(*tables, dates=style))
     np.testing.assert_array_equal(align(*long_tables(times=range(12_000, 12_006))).obs, OBS)
 
@@ -171,18 +168,19 @@ def test_observed_column_in_which_members_differ_is_never_dropped():
     with pytest.raises(ValueError, match="members differ in 'NA'"):
         align(obs, forecast.assign(NA=forecast.NA.astype(str) + "%"))
     obs, forecast = obs.assign(week=3), forecast.assign(week=forecast.member % 2)
-    with refused("--value '01,NA,Zürich,week'"):
-        align(obs, forecast)
+    assert_refused("--value '01,NA,Zürich,week'", align, obs, forecast)
     assert align(obs, forecast, value=[*VARIABLES, "week"]).forecast.shape == (6, 11, 4)
     assert_is_the_problem(align(obs, forecast, ignore="week"))
 
 
 def test_two_columns_named_like_values():
     obs, forecast = long_tables()
-    with refused(r"'obs', 'value'\. Choose with --obs-value"):
-        align(obs.assign(obs=obs.index), forecast)
-    with refused(r"'value', 'predicted'\. Choose with --value"):
-        align(obs, forecast.assign(predicted=0.5))
+    assert_refused(
+        r"'obs', 'value'\. Choose with --obs-value", align, obs.assign(obs=obs.index), forecast
+    )
+    assert_refused(
+        r"'value', 'predicted'\. Choose with --value", align, obs, forecast.assign(predicted=0.5)
+    )
     assert_is_the_problem(align(obs.assign(obs=obs.index), forecast, obs_value="value"))
     assert_is_the_problem(align(obs, forecast.assign(forecast="ours")))
 
@@ -208,8 +206,7 @@ def test_labels_that_a_spreadsheet_made_numbers():
 def test_duplicates_that_disagree(side):
     tables = list(long_tables())
     tables[side] = pd.concat([tables[side], tables[side].iloc[:1].assign(value=0.5)])
-    with refused(r"duplicate rows that disagree.*2023-12-09.*--duplicates"):
-        align(*tables)
+    assert_refused(r"duplicate rows that disagree.*2023-12-09.*--duplicates", align, *tables)
     assert_is_the_problem(align(*tables, duplicates="first"))
     last = align(*tables, duplicates="last")
     assert (last.obs, last.forecast)[side].flat[0] == 0.5
@@ -265,8 +262,9 @@ def test_columns_of_any_name():
     "option", ["time", "member", "value", "obs_value", "joint", "by", "ignore", "lead"]
 )
 def test_unknown_column_is_named(option):
-    with refused(f"--{option.replace('_', '-')} names 'typo'"):
-        align(*long_tables(), **{option: "typo"})
+    assert_refused(
+        f"--{option.replace('_', '-')} names 'typo'", align, *long_tables(), **{option: "typo"}
+    )
 
 
 def test_column_with_two_parts():
@@ -284,8 +282,7 @@ def test_select():
     np.testing.assert_array_equal(aligned.forecast, MEMBERS[:, [1, 2, 3, 10], 1:2])
     with pytest.raises(ValueError, match=r"no label 'Bern'.*'01', 'NA'"):
         align(*tables, select={"variable": "NA,Bern"})
-    with refused("--select names 'typo'"):
-        align(*tables, select={"typo": 1})
+    assert_refused("--select names 'typo'", align, *tables, select={"typo": 1})
 
 
 def test_hub_output_needs_no_options():
@@ -319,17 +316,16 @@ def test_hub_mistakes():
         align(target, output, joint=["location", "horizon"])
     with pytest.raises(ValueError, match="no 'sample'"):
         align(target, output[output.output_type == "quantile"])
-    with refused("--select target="):
-        align(target, pd.concat([output, output.assign(target="inc death")]))
-    with refused("--match location="):
-        align(target.rename(columns={"location": "fips"}), output)
+    assert_refused(
+        "--select target=", align, target, pd.concat([output, output.assign(target="inc death")])
+    )
+    assert_refused("--match location=", align, target.rename(columns={"location": "fips"}), output)
 
 
 def test_lead_gives_the_time_of_the_outcome():
     target, output, arrays = hub_tables(locations=["01"])
     output = output.drop(columns="target_end_date")
-    with refused("--lead-unit"):
-        align(target, output)
+    assert_refused("--lead-unit", align, target, output)
     for unit in ("weeks", "steps"):
         np.testing.assert_array_equal(align(target, output, lead_unit=unit).obs, arrays["01"][0])
     with pytest.raises(ValueError, match="when a forecast was made or what it is for"):
@@ -367,8 +363,7 @@ def test_wrong_keys_are_refused_before_allocating(time):
     times = rows if time == "every row its own" else 0
     forecast = pd.DataFrame({"time": times, "member": rows, "variable": rows, "value": 1.0})
     tracemalloc.start()
-    with refused("--joint"):
-        align(forecast.drop(columns="member"), forecast)
+    assert_refused("--joint", align, forecast.drop(columns="member"), forecast)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50e6  # The array would take 7 GB or more.

@@ -7,7 +7,15 @@ import xarray as xr
 
 import jaxcal
 from jaxcal import io
-from tests.tables import DATES, MEMBERS, OBS, VARIABLES, align, assert_is_the_problem, refused
+from tests.tables import (
+    DATES,
+    MEMBERS,
+    OBS,
+    VARIABLES,
+    align,
+    assert_is_the_problem,
+    assert_refused,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:With only")
 
@@ -85,8 +93,7 @@ def test_cf_names_and_half_days():
     forecast.S.attrs["standard_name"] = "forecast_reference_time"
     forecast.M.attrs["standard_name"] = "realization"
     forecast.L.attrs.update(standard_name="forecast_period", units="days")
-    with refused("--floor-lead"):
-        align(obs, forecast)
+    assert_refused("--floor-lead", align, obs, forecast)
     np.testing.assert_array_equal(align(obs, forecast, floor_lead=True).obs, EXPECTED)
 
 

@@ -7,14 +7,18 @@ import numpy as np
 
 from jaxcal._columns import representatives, to_array
 from jaxcal._labels import _names as names
-from jaxcal._labels._execute._coverage import CHECK_COLUMNS, Coverage
+from jaxcal._labels._execute._coverage import Coverage, check_columns
 from jaxcal._labels._execute._extras import column_of, event_of
 from jaxcal._labels._layout import Aligned, Remarks, check_size
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing
 
-_CHOOSE_DUPLICATE = "Otherwise choose with Layout(duplicates='first') or Layout(duplicates='last')."
 # Past this many cells for each value given, the array is nearly all padding.
 _MAX_PADDING = 100
+
+
+def _choose_duplicate() -> str:
+    first, last = layout_option(duplicates="first"), layout_option(duplicates="last")
+    return f"Otherwise choose with {first} or {last}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,7 @@ class Assembler(Coverage):
     def __call__(self, rows: np.ndarray) -> Aligned:
         forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
         remarks.notes, general = [], remarks.notes
-        rows = self._complete_periods(self._distinct(rows, remarks.notes), remarks)
+        rows = self._complete_periods(self._distinct(rows, remarks), remarks)
         remarks.notes += general
         period, periods = self._codes((reading.clock.period,), rows)
         variable, variables = self._codes(reading.joint, rows)
@@ -87,7 +91,7 @@ class Assembler(Coverage):
             return f"The forecasts have no value for {where}, {member}."
         return f"The forecast for {where} has {task.size} members where others have {full}."
 
-    def _distinct(self, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    def _distinct(self, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
         forecasts = self.forecasts
         keys = (self.reading.clock.period, *self.reading.forecasts.members, *self.reading.joint)
         cell, cells = self._codes(keys, rows)
@@ -102,9 +106,9 @@ class Assembler(Coverage):
                 "The forecasts have duplicate rows that disagree: "
                 f"{self._describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
                 f"{ours[row, column]:.10g}. If another column tells them apart, name it with "
-                f"Layout(by=...) or Layout(joint=...). {_CHOOSE_DUPLICATE}"
+                f"{layout_option(by=...)} or {layout_option(joint=...)}. {_choose_duplicate()}"
             )
-        notes.append(f"Duplicate forecast rows left out: {rows.size - cells:,}.")
+        remarks.note(f"Duplicate forecast rows left out: {rows.size - cells:,}.", "duplicate_rows")
         return np.sort(kept)
 
     def _observations(
@@ -116,15 +120,15 @@ class Assembler(Coverage):
         if mixed.size:
             raise ValueError(
                 f"The members of {self._describe(rows[mixed[0]], keys)} are for different outcomes "
-                f"(matched on {self.reading.matched_on}). {CHECK_COLUMNS}"
+                f"(matched on {self.reading.matched_on}). {check_columns()}"
             )
         known = index[:variables][index[:variables] >= 0]
         if np.unique(known).size < known.size:
             raise ValueError(
-                f"Different labels of {self._titles(self.reading.joint)} have "
-                f"the same observation (matched on {self.reading.matched_on}). Name the "
-                "observations' column with Layout(match=...), give a lead with Layout(lead=...), "
-                "or test the labels apart with Layout(by=...)."
+                f"Different labels of {self._titles(self.reading.joint)} have the same observation "
+                f"(matched on {self.reading.matched_on}). Name the observations' column with "
+                f"{layout_option(match=...)}, give a lead with {layout_option(lead=...)}, or test "
+                f"the labels apart with {layout_option(by=...)}."
             )
         contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]) & (index >= 0))
         if contested.size and self.duplicates == "raise":
@@ -136,7 +140,8 @@ class Assembler(Coverage):
                 "The observations have duplicate rows that disagree: the outcome of "
                 f"{self._describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
                 f"{outcomes.rivals[index[at]]:.10g}. If another column tells them apart{advice}, "
-                f"use Layout(select=...) or Layout(match=...). {_CHOOSE_DUPLICATE}"
+                f"use {layout_option(select=...)} or {layout_option(match=...)}. "
+                f"{_choose_duplicate()}"
             )
         return np.where(index >= 0, outcomes.values[index], np.nan).reshape(-1, variables)
 
@@ -157,17 +162,18 @@ class Assembler(Coverage):
         if 2 * rows.size <= draws * count:
             joint = ", ".join(map(table.title, self.reading.joint))
             raise ValueError(
-                f"The members ({table.member_title}) are not joint over {joint}: on average, "
-                f"one has {rows.size / draws:.3g} of the {count:,} variables. Name the columns "
-                "that a member spans with Layout(joint=...), and the others with Layout(by=...)."
+                f"The members ({table.member_title}) are not joint over {joint}: on average, one "
+                f"has {rows.size / draws:.3g} of the {count:,} variables. Name the columns that a "
+                f"member spans with {layout_option(joint=...)}, and the others with "
+                f"{layout_option(by=...)}."
             )
         shape = (periods, int(sizes.max()), count)
         cells = shape[0] * shape[1] * shape[2]
         what = f"{shape[0]:,} periods, {shape[1]:,} members and {shape[2]:,} variables make"
-        check_size(cells, what, CHECK_COLUMNS)
+        check_size(cells, what, check_columns())
         if cells > _MAX_PADDING * rows.size:
             raise ValueError(
-                f"{what} {cells:,} values, but {rows.size:,} are given. {CHECK_COLUMNS}"
+                f"{what} {cells:,} values, but {rows.size:,} are given. {check_columns()}"
             )
         members = np.full(shape, np.nan, forecasts.values.dtype)
         slot = draw - (np.cumsum(sizes) - sizes)[period]

@@ -10,14 +10,18 @@ from jaxcal._labels._execute._outcomes import Outcomes
 from jaxcal._labels._execute._rows import Rows
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Remarks
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing, option
 
-CHECK_COLUMNS = (
-    "Check Layout(time=...), Layout(member=...) and Layout(joint=...), or split the test with "
-    "Layout(by=...)."
-)
 
-_PARTIAL = ' To test each period on the outcomes that it has, use nan_policy="partial".'
+def check_columns() -> str:
+    return (
+        f"Check {layout_option(time=...)}, {layout_option(member=...)} and "
+        f"{layout_option(joint=...)}, or split the test with {layout_option(by=...)}."
+    )
+
+
+def _keep_partial() -> str:
+    return f"To test each period on the outcomes that it has, use {option(nan_policy='partial')}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,8 @@ class Coverage:
         rare = np.flatnonzero((frequency > 0) & (2 * frequency < frequency.max()))
         rarity = (
             f" Only {frequency[rare[0]]:,} of the {periods:,} periods forecast "
-            f"{self._describe(examples[rare[0]], joint)}. Keep the others with Layout(select=...)."
+            f"{self._describe(examples[rare[0]], joint)}. Keep the others with "
+            f"{layout_option(select=...)}."
             if rare.size
             else ""
         )
@@ -71,32 +76,35 @@ class Coverage:
         if not is_forecast.any():
             raise ValueError(
                 f"No period has forecasts for all {used.sum():,} variables "
-                f"({self._titles(joint)}).{rarity} {CHECK_COLUMNS}"
+                f"({self._titles(joint)}).{rarity} {check_columns()}"
             )
         if not is_observed.any():
             raise ValueError(
                 f"No period has both a forecast and an outcome for all {used.sum():,} variables "
-                f"(matched on {self.reading.matched_on}).{rarity}{_PARTIAL}"
+                f"(matched on {self.reading.matched_on}).{rarity} {_keep_partial()}"
             )
         starts = rows[representatives(period, periods)]
         rarest = self._describe(examples[np.where(used, frequency, periods + 1).argmin()], joint)
-        for left_out, reason in (
-            (
-                ~is_forecast,
-                f"no forecast for a variable such as {rarest}" if joint else "no forecast",
-            ),
-            (is_forecast & ~is_observed, "no outcome yet, or not for every variable"),
+        unforecast = f"no forecast for a variable such as {rarest}" if joint else "no forecast"
+        unobserved = "no outcome yet, or not for every variable"
+        for left_out, reason, code in (
+            (~is_forecast, unforecast, "periods_without_forecast"),
+            (is_forecast & ~is_observed, unobserved, "periods_without_outcome"),
         ):
             if left_out.any():
-                remarks.notes.append(
+                remarks.note(
                     f"{left_out.sum():,} of {periods:,} periods left out: {reason} "
-                    f"(first: {forecasts.keys[time].at(starts[left_out][0])})."
+                    f"(first: {forecasts.keys[time].at(starts[left_out][0])}).",
+                    code,
                 )
         gappy = np.unique(period[observed][~is_observed[period[observed]]])
         if not self.partial and 2 * is_forecast[gappy].sum() > periods:
-            remarks.warn(f"Most periods are left out, as they lack some outcomes.{_PARTIAL}")
+            remarks.warn(
+                f"Most periods are left out, as they lack some outcomes. {_keep_partial()}",
+                "most_periods_lack_outcomes",
+            )
         if rarity and 2 * is_forecast.sum() < periods:
-            remarks.warn(f"Most periods are left out.{rarity}")
+            remarks.warn(f"Most periods are left out.{rarity}", "most_periods_lack_forecasts")
         return rows[is_observed[period] & used[variable]]
 
     def _account_for(
@@ -110,8 +118,9 @@ class Coverage:
         """Note or refuse the variables, each given by a row, never forecast or observed."""
         keys, joint = self.forecasts.keys, self.reading.joint
         if unforecast.size:
-            remarks.notes.append(
-                f"{unforecast.size:,} of {count:,} variables left out: never forecast."
+            remarks.note(
+                f"{unforecast.size:,} of {count:,} variables left out: never forecast.",
+                "variables_never_forecast",
             )
         if not unobserved.size:
             return
@@ -136,12 +145,13 @@ class Coverage:
         }:
             raise ValueError(
                 f"There are no observations for {lacked}, so no period is complete. Add them, or "
-                "keep the other variables with Layout(select=...)."
+                f"keep the other variables with {layout_option(select=...)}."
             )
         text = f"{unobserved.size:,} of {count:,} variables left out: never observed ({lacked})."
-        remarks.notes.append(text)
+        remarks.note(text, "variables_never_observed")
         if absent:
             remarks.warn(
                 f"{text} The observations lack that label. Spell it alike on both sides, or keep "
-                "the others with Layout(select=...)."
+                f"the others with {layout_option(select=...)}.",
+                "label_not_observed",
             )

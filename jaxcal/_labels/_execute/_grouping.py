@@ -12,7 +12,7 @@ from jaxcal._labels._execute._outcomes import find_outcomes
 from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import MAX_GROUPS, Aligned, Layout, Remarks
-from jaxcal._support import Axis, listing
+from jaxcal._support import Axis, layout_option, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,10 @@ class Grouping:
     def only_group(self) -> Aligned:
         if len(self.rows) > 1:
             raise ValueError(
-                f"The forecasts fall into {len(self.rows):,} groups by {listing(self.by)}. "
-                "Test each with jaxcal.io.calibration_by_group, keep one with "
-                "Layout(select=...), or join them into one vector with Layout(joint=...)."
+                f"The forecasts fall into {len(self.rows):,} groups by {listing(self.by)}. Test "
+                "each with jaxcal.io.calibration_by_group, keep one with "
+                f"{layout_option(select=...)}, or join them into one vector with "
+                f"{layout_option(joint=...)}."
             )
         return self.assemble(*self.rows.values())
 
@@ -66,8 +67,8 @@ def execute(reading: Reading, layout: Layout, remarks: Remarks, partial: bool) -
     if groups > MAX_GROUPS:
         raise ValueError(
             f"Grouping by {listing(by)} makes {groups:,} groups, and the limit is {MAX_GROUPS:,}. "
-            "Leave out columns that are no labels with Layout(ignore=...), or keep fewer with "
-            "Layout(select=...)."
+            f"Leave out columns that are no labels with {layout_option(ignore=...)}, or keep fewer "
+            f"with {layout_option(select=...)}."
         )
     # NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(codes.astype(np.uint16) if groups <= 2**16 else codes, kind="stable")

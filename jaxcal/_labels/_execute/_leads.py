@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcal._columns import Key, combine, is_number, representatives
 from jaxcal._labels._infer import Clock
 from jaxcal._labels._units import time_unit
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _MONTHS = {"months": 1, "years": 12}
@@ -42,13 +42,14 @@ def shifted(start: Key, lead: Key, observed: Key, clock: Clock, title: str) -> K
         amounts = np.array([_amount(label.replace(",", "."), unit) for label in lead.text])
     if not (np.abs(amounts) < 1e9).all():
         raise ValueError(
-            f"The lead {title!r} must be a number in every row, but has {listing(lead.text)}. "
-            "Keep the rows that have one with Layout(select=...)."
+            f"The lead {title!r} must be a number in every row, but has {listing(lead.text)}. Keep "
+            f"the rows that have one with {layout_option(select=...)}."
         )
     amounts = np.floor(amounts) if clock.floor else amounts
     if unit not in _SECONDS and (amounts != np.floor(amounts)).any():
         raise ValueError(
-            f"The lead {title!r} is not in whole {unit}. Round it with Layout(floor_lead=True)."
+            f"The lead {title!r} is not in whole {unit}. Round it with "
+            f"{layout_option(floor_lead=True)}."
         )
     pair, count = combine([start.codes, lead.codes], start.codes.size)
     rows = representatives(pair, count)
@@ -61,7 +62,7 @@ def shifted(start: Key, lead: Key, observed: Key, clock: Clock, title: str) -> K
     except (TypeError, AttributeError, OverflowError, pd.errors.OutOfBoundsDatetime):
         raise ValueError(
             f"{unit.capitalize()} of {title!r} cannot be added to times such as {start.text[0]!r}. "
-            "To count along the observations' times, use Layout(lead_unit='steps')."
+            f"To count along the observations' times, use {layout_option(lead_unit='steps')}."
         ) from None
     return replace(Key(pair, ends).relabelled(ends), zone=start.zone)
 

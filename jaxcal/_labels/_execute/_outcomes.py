@@ -11,7 +11,7 @@ from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import partners
-from jaxcal._support import UNNAMED, listing
+from jaxcal._support import UNNAMED, layout_option, listing
 
 _TIME, _VERSION, _ROW = "(time)", "(version)", "(row)"
 
@@ -70,7 +70,9 @@ def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     newest = np.zeros(count, version.dtype)
     np.maximum.at(newest, cell, version)
     if (version != newest[cell]).any():
-        remarks.notes.append("Of revised observations, the version with the latest as_of is used.")
+        remarks.note(
+            "Of revised observations, the version with the latest as_of is used.", "latest_version"
+        )
     return rows.take(version == newest[cell])
 
 
@@ -114,19 +116,29 @@ def _locate_times(wanted: Key, present: Key, how: str, remarks: Remarks) -> np.n
                 f"Both sides are monthly, and are matched by month: {wanted.text[new[0]]} with "
                 f"{present.text[by_month[new[0]]]} in the observations."
             )
-            remarks.notes.append(text)
+            remarks.note(text, "matched_by_month")
             # The end of a month is also the start of the next.
             if not any(14 <= label.day <= 17 for label in pair):
-                remarks.warn(f"{text} If they are not for the same month, stamp them alike.")
+                remarks.warn(
+                    f"{text} If they are not for the same month, stamp them alike.",
+                    "matched_by_month",
+                )
             return by_month
     if (found < 0).all():
-        remedy = "Check that the files belong together, or name the columns with Layout(match=...)."
+        remedy = (
+            "Check that the files belong together, or name the columns with "
+            f"{layout_option(match=...)}."
+        )
         if how == UNNAMED:
-            remedy = "Name the column that holds the period with Layout(time=...)."
+            remedy = f"Name the column that holds the period with {layout_option(time=...)}."
         elif "M" in kinds and kinds & {"i", "f"}:
-            remedy = "If the numbers are a spreadsheet's dates, use Layout(dates='serial')."
+            remedy = (
+                f"If the numbers are a spreadsheet's dates, use {layout_option(dates='serial')}."
+            )
         elif " + " in how and "floor(" not in how:
-            remedy = "If a lead of 0.5 days means the first day, use Layout(floor_lead=True)."
+            remedy = (
+                f"If a lead of 0.5 days means the first day, use {layout_option(floor_lead=True)}."
+            )
         raise ValueError(
             f"No forecast has an outcome: the forecasts are for {_span(wanted)} ({how}), and the "
             f"observations for {_span(present)}, with no time in common. {remedy}"
@@ -147,20 +159,23 @@ def _locate_labels(reading: Reading, name: str, present: Key, remarks: Remarks) 
         raise ValueError(
             f"No forecast has an outcome: {title!r} is {listing(wanted, 4)} in the forecasts and "
             f"{listing(present.text, 4)} in the observations. Use the same labels in both or, if "
-            f"the column does not say what was observed, Layout(ignore={title!r})."
+            f"the column does not say what was observed, {layout_option(ignore=title)}."
         )
     pairs = [(ours, present.text[i]) for ours, i in zip(wanted, found, strict=True) if i >= 0]
     if name in table and (respelled := [pair for pair in pairs if pair[0] != pair[1]]):
-        remarks.notes.append(
-            "Labels of {} are matched despite their spelling, such as {!r} with {!r} in the "
-            "observations.".format(title, *respelled[0])
+        ours, theirs = respelled[0]
+        remarks.note(
+            f"Labels of {title} are matched despite their spelling, such as {ours!r} with "
+            f"{theirs!r} in the observations.",
+            "labels_respelled",
         )
     used = {loosely(theirs): theirs for _, theirs in pairs}
     spare = set(present.text) - {theirs for _, theirs in pairs}
     if twin := min((label for label in spare if loosely(label) in used), default=None):
-        remarks.notes.append(
+        remarks.note(
             f"The observations for {title} {twin!r} are not used; those for "
-            f"{used[loosely(twin)]!r} are."
+            f"{used[loosely(twin)]!r} are.",
+            "twin_label_unused",
         )
     return found
 
@@ -179,10 +194,13 @@ def _compare(reading: Reading, name: str, codes: np.ndarray, theirs: Key, remark
     if reading.by_row_number:
         raise ValueError(
             f"No column is known to name the period, and by the rows' numbers {text}. If it names "
-            f"the period, use Layout(time={title!r}). If not, use Layout(ignore={title!r})."
+            f"the period, use {layout_option(time=title)}. If not, use "
+            f"{layout_option(ignore=title)}."
         )
     remarks.warn(
-        f"{text}. Nothing was converted. If they are the right pair, use Layout(ignore={title!r})."
+        f"{text}. Nothing was converted. If they are the right pair, use "
+        f"{layout_option(ignore=title)}.",
+        "labels_disagree",
     )
 
 

@@ -18,7 +18,7 @@ from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import Source
 from jaxcal._labels._units import time_unit, unit_in_name
-from jaxcal._support import UNNAMED, first_of, fold, listing
+from jaxcal._support import UNNAMED, first_of, fold, layout_option, listing
 
 # With fewer origins than this, each is tested as a series of its own.
 _FEWEST_ORIGINS = 5
@@ -80,21 +80,22 @@ def _usable_times(table: Source, dates: str | None) -> list[str]:
     return [name for name in found if table.raw(name).size > 1] or found
 
 
-def time_column(table: Source, dates: str | None, option: str = "Layout(time=...)") -> str | None:
-    """The one column that times the rows of the observations."""
+def time_column(table: Source, dates: str | None, advice: str | None = None) -> str | None:
+    """The one column that times the rows of the observations. `advice` settles a doubt."""
     found = _usable_times(table, dates)
     plain = [name for name in found if name in names.PLAIN_TIMES]
     targets = [name for name in found if name in names.TARGET_TIMES]
     others = [name for name in found if name != "as_of" and not is_origin(table, name)]
-    return _only(table, plain or targets[:1] or others or found, option)
+    return _only(table, plain or targets[:1] or others or found, advice)
 
 
-def _only(table: Source, found: list[str], option: str) -> str | None:
+def _only(table: Source, found: list[str], advice: str | None = None) -> str | None:
     dated = [name for name in found if holds_dates(table.columns[name])]
     if len(found) > 1 and len(dated) != 1:
+        advice = advice or layout_option(time=...)
         raise ValueError(
             f"The {table.source} have several columns that may name the period: "
-            f"{listing(map(table.title, found))}. Choose one with {option}."
+            f"{listing(map(table.title, found))}. Choose one with {advice}."
         )
     resorts = [name for name in names.LAST_RESORT_TIMES if name in table]
     rows = (n for n in (*names.ROW_NAMES, UNNAMED) if n in table)
@@ -153,13 +154,13 @@ def _period(
         if _precedes(table, first, second, layout.dates):
             _presume_due(table, first, second, remarks)
             return first, second
-    due = _only(table, named or found, "Layout(time=...)")
+    due = _only(table, named or found)
     if due is None and not table.members and not table.dimensions:
         due = first_of((*names.ROW_NAMES, UNNAMED), table.columns)
     if due is None:
         raise ValueError(
-            f"The forecasts have {table.listing()}, and none of these is known to name the "
-            "period. Say which does, with Layout(time=...)."
+            f"The forecasts have {table.listing()}, and none of these is known to name the period. "
+            f"Say which does, with {layout_option(time=...)}."
         )
     earlier = [name for name in found if name != due and _precedes(table, name, due, layout.dates)]
     for name in (*earlier, *[names.ROUND] * (names.ROUND in table)):
@@ -173,10 +174,12 @@ def _period(
 
 
 def _presume_due(table: Source, origin: str, due: str, remarks: Remarks) -> None:
+    advice = layout_option(time=table.title(origin), match={table.title(due): ...})
     remarks.warn(
         f"Of two columns of dates, {table.title(origin)!r} is taken for when a forecast was made "
         f"and {table.title(due)!r} for when its outcome is due. Confirm or change that with "
-        f"Layout(time={table.title(origin)!r}, match={{{table.title(due)!r}: ...}})."
+        f"{advice}.",
+        "presumed_origin",
     )
 
 
@@ -230,14 +233,14 @@ def infer_clock(
     if not (origin or adds):
         raise ValueError(
             f"The forecasts have a column {lead_title!r}, so {title!r} may be when a forecast was "
-            f"made or what it is for. If made, use Layout(lead={lead_title!r}, lead_unit=...). If "
-            "it is the time of the outcome, use "
-            f"Layout(match={ {title: obs.title(observed)} })."
+            "made or what it is for. If made, use "
+            f"{layout_option(lead=lead_title, lead_unit=...)}. If it is the time of the outcome, "
+            f"use {layout_option(match={title: obs.title(observed)})}."
         )
     if not unit:
         raise ValueError(
             f"The outcome's time is {title!r} plus {lead_title!r}, whose unit is not stated. Give "
-            "it with Layout(lead_unit=...): hours, days, weeks, months, years or steps."
+            f"it with {layout_option(lead_unit=...)}: hours, days, weeks, months, years or steps."
         )
     return Clock(period, period, observed, lead, unit, layout.floor_lead)
 
@@ -252,20 +255,20 @@ def _stated_unit(table: Source, lead: str) -> str | None:
 
 
 def _observed_time(table: Source, obs: Source, ours: tuple[str | None, str], layout: Layout) -> str:
-    option = f"Layout(match={{{table.title(ours[0] or ours[1])!r}: ...}})"
+    advice = layout_option(match={table.title(ours[0] or ours[1]): ...})
     timed = time_like(obs)
     alike = [
         n
         for n in ours
         if n in obs and n != UNNAMED and (n not in obs.positions or not timed or n in timed)
     ]
-    found = next(iter(alike), None) or time_column(obs, layout.dates, option)
+    found = next(iter(alike), None) or time_column(obs, layout.dates, advice)
     if found is None and ours[1] in (UNNAMED, *names.ROW_NAMES, *table.positions):
         found = first_of((*names.ROW_NAMES, UNNAMED), obs.columns)
     if found is None:
         raise ValueError(
             f"The observations have {obs.listing()}, and none of these is known to name the "
-            f"period. Say which does, with {option}."
+            f"period. Say which does, with {advice}."
         )
     return found
 

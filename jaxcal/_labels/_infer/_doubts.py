@@ -12,7 +12,7 @@ from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import Source
 from jaxcal._labels._units import differences
-from jaxcal._support import UNNAMED, fold, listing
+from jaxcal._support import UNNAMED, fold, layout_option, listing
 
 _LISTED = 12
 
@@ -23,13 +23,13 @@ def voice_doubts(reading: Reading, layout: Layout, remarks: Remarks) -> None:
     for table in (reading.forecasts, reading.observations):
         unused = [_shown(table, name) for name in reading.unused(table) if name not in asked]
         unused += map(repr, table.spare)
-        unused += {
-            f"the attribute {n!r}": 0 for x in table.measures.values() for n in x if "weight" in n
-        }
+        weights = (name for x in table.measures.values() for name in x if "weight" in name)
+        unused += (f"the attribute {name!r}" for name in dict.fromkeys(weights))
         if unused:
-            more = f" and {len(unused) - _LISTED:,} more" * (len(unused) > _LISTED)
-            remarks.notes.append(
-                f"Not used, of the {table.source}: {', '.join(unused[:_LISTED])}{more}."
+            more = f" and {len(unused) - _LISTED:,} more" if len(unused) > _LISTED else ""
+            remarks.note(
+                f"Not used, of the {table.source}: {', '.join(unused[:_LISTED])}{more}.",
+                f"unused_in_{table.source}",
             )
     if not layout.member_columns:
         _doubt_the_members(reading, remarks)
@@ -57,8 +57,8 @@ def _compare_measures(reading: Reading, remarks: Remarks) -> None:
         if (unit := table.attribute(ours, "units")) and (other := obs.attribute(theirs, "units")):
             texts += differences({"units": unit}, {"units": other}, table.title(ours))
     for text in dict.fromkeys(texts):
-        remarks.notes.append(text)
-        remarks.warn(f"{text} Bring both to the same, or correct the attribute.")
+        remarks.note(text, "unlike_measures")
+        remarks.warn(f"{text} Bring both to the same, or correct the attribute.", "unlike_measures")
 
 
 def _doubt_the_members(reading: Reading, remarks: Remarks) -> None:
@@ -76,8 +76,9 @@ def _doubt_the_members(reading: Reading, remarks: Remarks) -> None:
             if any(np.nansum(ours[:, 1:]) < 2 * np.nansum(theirs) for ours, theirs in gaps):
                 remarks.warn(
                     f"Column {table.title(name)!r} looks like a member, but is not named like the "
-                    "others, and is not used. Add it with Layout(member_columns=...), or use "
-                    f"Layout(ignore={table.title(name)!r})."
+                    f"others, and is not used. Add it with {layout_option(member_columns=...)}, or "
+                    f"use {layout_option(ignore=table.title(name))}.",
+                    "unused_member",
                 )
 
 
@@ -106,7 +107,8 @@ def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
             if not table.from_stan:
                 remarks.warn(
                     f"{table.title(ours)!r} has no labels on one side, so its positions from 0 are "
-                    "matched with the other side's labels. Give it a coordinate."
+                    "matched with the other side's labels. Give it a coordinate.",
+                    "matched_by_position",
                 )
     columns = {x.shape[1] for x in table.blocks.values()}
     if reading.by_row_number and len(obs) != len(table) and columns == {len(obs)}:
@@ -118,7 +120,8 @@ def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
     if reading.by_row_number and not reading.compared and not table.from_stan:
         remarks.warn(
             "No column is known to name the period, so rows are matched by their numbers. If one "
-            "does name it, say which with Layout(time=...). If none does, add one."
+            f"does name it, say which with {layout_option(time=...)}. If none does, add one.",
+            "matched_by_row_number",
         )
 
 
@@ -141,25 +144,29 @@ def _doubt_the_time(reading: Reading, asked: set[str], remarks: Remarks) -> None
         or (_holds_counts(table, name) and (not known or name in reading.by))
     ]
     if not clock.stated and (origin or suspects):
-        lead = repr(table.title(suspects[0])) if suspects else "..."
+        lead = table.title(suspects[0]) if suspects else ...
         remarks.warn(
             f"Each forecast is compared with the outcome at its own {title!r}. If that is when it "
-            f"was made, add its lead with Layout(lead={lead}, lead_unit=...). If it is the time of "
-            f"the outcome, say so with Layout(match={{{title!r}: {observed!r}}})."
+            f"was made, add its lead with {layout_option(lead=lead, lead_unit=...)}. If it is the "
+            f"time of the outcome, say so with {layout_option(match={title: observed})}.",
+            "time_may_be_origin",
         )
     elif clock.overruled and clock.overruled not in asked:
         other = table.title(clock.overruled)
         remarks.warn(
             f"Each forecast is compared with the outcome at its {title!r}, whatever its {other!r}. "
-            "If that is a lead, add it with Layout(lead=...). If it is the outcome's time, match "
-            f"it in place of {title!r}. If it is neither, use Layout(ignore={other!r})."
+            f"If that is a lead, add it with {layout_option(lead=...)}. If it is the outcome's "
+            f"time, match it in place of {title!r}. If it is neither, use "
+            f"{layout_option(ignore=other)}.",
+            "lead_overruled",
         )
     elif not clock.stated and clock.later:
         later = table.title(clock.later)
         remarks.warn(
             f"Each forecast is compared with the outcome at its {title!r}, though it also has a "
-            f"later date, {later!r}. If that is the outcome's time, use Layout(match={{{later!r}: "
-            f"{observed!r}}}). If not, use Layout(ignore={later!r})."
+            f"later date, {later!r}. If that is the outcome's time, use "
+            f"{layout_option(match={later: observed})}. If not, use {layout_option(ignore=later)}.",
+            "later_date_unused",
         )
 
 

@@ -23,7 +23,7 @@ from jaxcal._labels._infer._reading import Reading
 from jaxcal._labels._infer._values import forecast_values, is_row_counter, with_blocks
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import Pair, Source, selected
-from jaxcal._support import fold
+from jaxcal._support import fold, layout_option
 
 
 def infer(obs: Any, forecast: Any, layout: Layout, remarks: Remarks) -> Reading:
@@ -41,8 +41,8 @@ def infer(obs: Any, forecast: Any, layout: Layout, remarks: Remarks) -> Reading:
     shared.pop(outcomes_by or "", None)
     if clock.due not in table or any(n not in outcomes for n in (clock.observed, *shared.values())):
         raise ValueError(
-            "Layout(match=...) names 'variable', but there the variables are columns of values. "
-            "Match columns of labels."
+            f"{layout_option(match=...)} names 'variable', but there the variables are columns of "
+            "values. Match columns of labels."
         )
     asked = {*matches, *(find(n, part) for part in ("joint", "by") for n in getattr(layout, part))}
     described = descriptions(table, outcomes, shared, clock, asked, pair.one_table)

@@ -9,7 +9,7 @@ from jaxcal._labels._infer._clock import Clock
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source, partners, unequal_weights
-from jaxcal._support import UNNAMED, first_of, listing
+from jaxcal._support import UNNAMED, first_of, layout_option, listing
 
 
 def shared_columns(
@@ -133,7 +133,8 @@ def joint_and_groups(
     if twice := [name for name in parts if parts.count(name) > 1]:
         raise ValueError(
             f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of "
-            "Layout(time=...), Layout(member=...), Layout(joint=...) and Layout(by=...)."
+            f"{layout_option(time=...)}, {layout_option(member=...)}, {layout_option(joint=...)} "
+            f"and {layout_option(by=...)}."
         )
     keys = {name: table.raw(name) for name in table.columns if name != UNNAMED or name in parts}
     others = [name for name in keys if name not in parts and keys[name].size > 1]
@@ -170,8 +171,9 @@ def _check_observed(table: Source, name: str, matched: Collection[str]) -> None:
     title = table.title(name)
     raise ValueError(
         f"The forecasts are for several values of {title!r} ({listing(table.labels(name), 4)}), "
-        f"but the observations have no such column. Keep one with Layout(select={{{title!r}: "
-        f"...}}), or name the observations' column with Layout(match={{{title!r}: ...}})."
+        "but the observations have no such column. Keep one with "
+        f"{layout_option(select={title: ...})}, or name the observations' column with "
+        f"{layout_option(match={title: ...})}."
     )
 
 
@@ -183,13 +185,14 @@ def refuse_if_lost(table: Source, name: str, observed: Collection[str], layout: 
     if layout.value or names.VARIABLE in table or is_row_counter(table, name):
         return
     if name in observed and looks_like_amounts(column):
+        variables = [*list(table.blocks)[:3], title]
         raise ValueError(
             f"The members differ in {title!r}, which the observations have too. If it is a "
-            f"variable, name them all, as in Layout(value={[*list(table.blocks)[:3], title]}). "
-            f"If not, use Layout(ignore={title!r})."
+            f"variable, name them all, as in {layout_option(value=variables)}. If not, use "
+            f"{layout_option(ignore=title)}."
         )
     if table.variables and looks_numeric(column):
         raise ValueError(
             f"The forecasts have a variable {title!r}, which the observations lack. Add it there, "
-            f"or leave it out with Layout(ignore={title!r})."
+            f"or leave it out with {layout_option(ignore=title)}."
         )

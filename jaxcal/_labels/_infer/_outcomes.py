@@ -5,7 +5,7 @@ from jaxcal._labels import _names as names
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source
-from jaxcal._support import UNNAMED, first_of, fold
+from jaxcal._support import UNNAMED, first_of, fold, layout_option
 
 
 def outcome_columns(
@@ -34,7 +34,7 @@ def outcome_columns(
     if own:
         raise ValueError(
             "The observations are missing. Give them too, or name their column with "
-            "Layout(obs_value=...)."
+            f"{layout_option(obs_value=...)}."
         )
     numeric = [
         name
@@ -52,5 +52,5 @@ def outcome_columns(
     raise ValueError(
         f"The observations have {table.listing()}: none is named 'value' or 'observation', and "
         "none is a variable of the forecasts. Name the column of outcomes with "
-        "Layout(obs_value=...)."
+        f"{layout_option(obs_value=...)}."
     )

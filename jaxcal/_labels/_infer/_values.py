@@ -18,7 +18,7 @@ from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._missing import without_codes
 from jaxcal._labels._sources import Source
-from jaxcal._support import UNNAMED, first_of, fold, listing
+from jaxcal._support import UNNAMED, first_of, fold, layout_option, listing
 
 _MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
 
@@ -62,7 +62,8 @@ def forecast_values(table: Source, observed: Collection[str], own: bool, layout:
         if twice := [name for name in columns if name in (*members, table.get(layout.time))]:
             raise ValueError(
                 f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of "
-                "Layout(time=...), Layout(member=...) and Layout(value=...)."
+                f"{layout_option(time=...)}, {layout_option(member=...)} and "
+                f"{layout_option(value=...)}."
             )
     else:
         free = [name for name in free if name not in (*names.KEYS, *names.TIMES)]
@@ -70,7 +71,7 @@ def forecast_values(table: Source, observed: Collection[str], own: bool, layout:
     if len(sets) > 1 and names.VARIABLE in table:
         raise ValueError(
             f"There is a column 'variable', and also several columns of values ({listing(sets)}). "
-            "Choose one of these with Layout(value=...)."
+            f"Choose one of these with {layout_option(value=...)}."
         )
     title = ", ".join(map(table.title, members)) or f"{len(next(iter(sets.values())))} columns"
     filled = with_blocks(table, sets, layout)
@@ -122,7 +123,7 @@ def _value_columns(
     if not found and len(others) != 1:
         raise ValueError(
             f"The forecasts have {table.listing()}: none is named 'value', and none is a variable "
-            "of the observations. Name the column of values with Layout(value=...)."
+            f"of the observations. Name the column of values with {layout_option(value=...)}."
         )
     return found or others
 
@@ -170,15 +171,15 @@ def _member_columns(
     if not sets or (not layout.member_columns and min(map(len, sets.values())) < 2):
         raise ValueError(
             f"The forecasts have {table.listing()}, and no members were found among these. Name "
-            "the column that numbers the members with Layout(member=...), or the members' own "
-            "columns with a pattern such as Layout(member_columns='m*'). The forecasts are the "
-            "first file, and must be samples: quantiles will not do."
+            f"the column that numbers the members with {layout_option(member=...)}, or the "
+            f"members' own columns with a pattern such as {layout_option(member_columns='m*')}. "
+            "The forecasts are the first file, and must be samples: quantiles will not do."
         )
     if len({tuple(sorted(members.values())) for members in sets.values()}) > 1:
         counts = ", ".join(f"{len(columns)} for {title!r}" for title, columns in sets.items())
         raise ValueError(
             f"The variables do not have the same members ({counts}). Leave out the odd columns "
-            "with Layout(ignore=...)."
+            f"with {layout_option(ignore=...)}."
         )
     return {title: [[*m][i] for i in natural_order([*m])] for title, m in sets.items()}
 

@@ -14,7 +14,7 @@ from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources._select import selected
 from jaxcal._labels._sources._source import Source, unequal_weights
 from jaxcal._labels._units import measures
-from jaxcal._support import fold, listing
+from jaxcal._support import fold, layout_option, listing
 
 
 class Grid:
@@ -69,7 +69,7 @@ class Grid:
         found = [name for name in self.data.data_vars if fold(name) == fold(given)]
         if given not in self.data.data_vars and len(found) != 1:
             raise ValueError(
-                f"Layout({option}=...) names {given!r}, but the data variables are "
+                f"{layout_option(**{option: ...})} names {given!r}, but the data variables are "
                 f"{listing(self.data.data_vars)}."
             )
         return given if given in self.data.data_vars else found[0]
@@ -85,7 +85,7 @@ class Grid:
         elif shared and not usual:
             raise ValueError(
                 "The observations are missing. Give them too, or name their data variable with "
-                "Layout(obs_value=...)."
+                f"{layout_option(obs_value=...)}."
             )
         else:
             alike = [] if shared else [name for name in present if fold(name) in wanted]
@@ -106,7 +106,7 @@ class Grid:
         if not member_dims:
             raise ValueError(
                 f"The forecasts have the dimensions {dims.listing()}. Name the one that numbers "
-                "the members with Layout(member=...), or rename it to 'member'."
+                f"the members with {layout_option(member=...)}, or rename it to 'member'."
             )
         ignored = set(map(fold, layout.ignore))
         by_member = [
@@ -131,7 +131,10 @@ class Grid:
             if (self.data[name].max(along) > self.data[name].min(along)).any():
                 raise unequal_weights(str(name))
         if not layout.value and (lacking := [name for name in unweighted if name not in chosen]):
-            remarks.notes.append(f"Left out for lack of observations: {listing(lacking)}.")
+            remarks.note(
+                f"Left out for lack of observations: {listing(lacking)}.",
+                "unobserved_data_variables",
+            )
         table = self._table([name for name in chosen if name in candidates], member_dims, "value")
         spare = (t for t in table.spare if t not in unweighted and fold(t) not in ignored)
         return replace(table, member_title=", ".join(map(str, member_dims)), spare=tuple(spare))
@@ -166,18 +169,21 @@ class Grid:
         data, source = self.data, self.source
         if not chosen:
             raise ValueError(
-                f"The {source} have the data variables {listing(data.data_vars)}. "
-                f"Name the right one with Layout({option}=...)."
+                f"The {source} have the data variables {listing(data.data_vars)}. Name the right "
+                f"one with {layout_option(**{option: ...})}."
             )
         if len({frozenset(data[name].dims) for name in chosen}) > 1:
             raise ValueError(
-                f"The data variables {listing(chosen)} of the {source} have different "
-                f"dimensions. Choose among them with Layout({option}=...)."
+                f"The data variables {listing(chosen)} of the {source} have different dimensions. "
+                f"Choose among them with {layout_option(**{option: ...})}."
             )
         for name in chosen:
             if data[name].dtype.kind not in "iufb" or not data[name].size:
                 raise ValueError(f"The data variable {name!r} of the {source} holds no numbers.")
-        remedy = f"Take a part of it with Layout(select=...) or Layout({option}=...)."
+        remedy = (
+            f"Take a part of it with {layout_option(select=...)} or "
+            f"{layout_option(**{option: ...})}."
+        )
         check_size(sum(data[name].size for name in chosen), f"The {source} have", remedy)
 
 

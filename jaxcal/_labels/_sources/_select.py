@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcal._columns import Key, locate, raw_key, text_of, time_key
 from jaxcal._labels._sources._source import Source
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing
 
 
 def selected(key: Key, wanted: Any, where: str, dates: str | None) -> np.ndarray:
@@ -46,8 +46,8 @@ def _within(key: Key, text: str, where: str, dates: str | None) -> np.ndarray:
         inside[:] = False
     if not inside.any():
         raise ValueError(
-            f"{where} has no label {'in ' if is_range else ''}{text!r} for Layout(select=...). "
-            f"It has {listing(key.text)}."
+            f"{where} has no label {'in ' if is_range else ''}{text!r} for "
+            f"{layout_option(select=...)}. It has {listing(key.text)}."
         )
     return inside
 

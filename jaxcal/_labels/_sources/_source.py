@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcal._columns import Key, Table, label_key
 from jaxcal._labels import _names as names
-from jaxcal._support import first_of, fold
+from jaxcal._support import first_of, fold, layout_option
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,5 +91,5 @@ def unequal_weights(title: str) -> ValueError:
     return ValueError(
         f"{title!r} gives the members unequal weights, but files and tables must hold equally "
         "likely members. In Python, pass arrays as jaxcal.distributions.Weighted(members, "
-        f"weights). If these are no weights, use Layout(ignore={title!r})."
+        f"weights). If these are no weights, use {layout_option(ignore=title)}."
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources._source import Source
-from jaxcal._support import UNNAMED, fold, listing
+from jaxcal._support import UNNAMED, fold, layout_option, listing
 
 _HUB_TYPES = ("mean", "median", "quantile", "cdf", "pmf", "sample")
 # In the hubverse's oracle output, these types' rows hold the observed value itself.
@@ -40,7 +40,7 @@ def sample_rows(table: Source, remarks: Remarks) -> Source:
             f"hubverse's output types are {', '.join(_HUB_TYPES)}."
         )
     if others:
-        remarks.notes.append(f"Rows whose {column} is {listing(others)} are not used.")
+        remarks.note(f"Rows whose {column} is {listing(others)} are not used.", "rows_not_samples")
     table = table.rows(is_sample[kind.codes])
     return table.without([column]) if column == "output_type" else table
 
@@ -67,7 +67,7 @@ def from_stan(table: Source, observed: Collection[str], layout: Layout) -> Sourc
     if not chosen or len({partners[name] or name for name in chosen}) < len(chosen):
         raise ValueError(
             f"The forecasts are CmdStan's output, with the arrays {listing(arrays)}. Name the one "
-            "that holds the predictive draws with Layout(value=...)."
+            f"that holds the predictive draws with {layout_option(value=...)}."
         )
     cells = {column: match for name in chosen for column, match in arrays[name].items()}
     labels = [
