@@ -24,4 +24,4 @@ from jaxcal._columns._numbers import (
     looks_numeric,
 )
 from jaxcal._columns._table import Table, as_table, folded, is_row_number
-from jaxcal._columns._times import holds_dates, time_key, to_array
+from jaxcal._columns._times import as_times, holds_dates, time_key, to_array

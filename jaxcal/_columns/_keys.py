@@ -2,11 +2,9 @@
 
 import datetime
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +36,7 @@ class Key:
     def with_codes(self, codes: np.ndarray) -> "Key":
         return replace(self, codes=codes)
 
-    def relabelled(self, labels: Any, *, sort: bool = True) -> "Key":
+    def relabelled(self, labels: pd.Index | np.ndarray, *, sort: bool = True) -> "Key":
         """The key with each label replaced; labels that become equal are merged."""
         codes, distinct = pd.factorize(pd.Index(labels), sort=sort, use_na_sentinel=False)
         return Key(_narrow(codes, len(distinct))[self.codes], distinct)
@@ -56,7 +54,7 @@ def _narrow(codes: np.ndarray, size: int) -> np.ndarray:
     return codes.astype(np.int16 if size < 2**15 else np.int32)
 
 
-def text_of(label: Any) -> str:
+def text_of(label: object) -> str:
     """One spelling for a label, whichever type a file gave it. A missing label is empty."""
     if isinstance(label, str):
         return clean(label)
@@ -93,7 +91,7 @@ def without_point_zero(label: str) -> str:
 def natural_order(labels: Sequence[str]) -> list[int]:
     """Positions that sort labels as a reader would: -1, 2, 10 and m2, m10."""
 
-    def rank(text: str) -> tuple[Any, ...]:
+    def rank(text: str) -> tuple[int, float | list[int | str], str]:
         if is_number(text):
             return (0, float(text), text)
         parts = re.split(r"([0-9]{1,18})", text)
@@ -102,7 +100,7 @@ def natural_order(labels: Sequence[str]) -> list[int]:
     return sorted(range(len(labels)), key=lambda i: rank(labels[i]))
 
 
-def raw_key(column: Any) -> Key:
+def raw_key(column: pd.Series | pd.Index | np.ndarray) -> Key:
     """A column's labels as they are, in the order of their first rows."""
     try:
         codes, labels = pd.factorize(column, use_na_sentinel=False)
@@ -183,19 +181,21 @@ def loosely(text: str) -> str:
     return repr(float(text)) if is_number(text) and len(text) < 16 else fold(text)
 
 
-def locate(wanted: Sequence[str], present: Sequence[str]) -> np.ndarray:
-    """The position of each wanted label among those present, or -1.
+def locate(
+    wanted: Sequence[str] | pd.Index, present: Sequence[str] | pd.Index, *, loose: bool = False
+) -> np.ndarray:
+    """The position of each wanted label among those present (the last, if it recurs), or -1.
 
-    A label without an exact partner takes one that differs only in letter case or in how a number
-    is written ("01" and 1), provided that neither side has a second candidate.
+    If `loose`, text without an exact partner takes one that differs only in letter case or in how
+    a number is written ("01" and 1), provided that neither side has a second candidate.
     """
-    exact = {text: i for i, text in enumerate(present)}
-    found = np.array([exact.get(text, -1) for text in wanted], dtype=np.int64)
-    if (found < 0).any():
-        ours, theirs = [loosely(t) for t in wanted], [loosely(t) for t in present]
-        our_count, their_count = Counter(ours), Counter(theirs)
-        position = {text: i for i, text in enumerate(theirs)}
-        for i in np.flatnonzero(found < 0):
-            if our_count[ours[i]] == 1 and their_count[ours[i]] == 1:
-                found[i] = position[ours[i]]
+    ours, theirs = (
+        x if isinstance(x, pd.Index) else pd.Index(x, dtype=object) for x in (wanted, present)
+    )
+    places = np.flatnonzero(~theirs.duplicated(keep="last"))
+    found = np.append(places, -1)[theirs[places].get_indexer(ours)]
+    if loose and (found < 0).any():
+        ours, theirs = (pd.Index(map(loosely, x), dtype=object) for x in (wanted, present))
+        is_clear = ~ours.duplicated(keep=False) & ~ours.isin(theirs[theirs.duplicated()])
+        found = np.where((found < 0) & is_clear, locate(ours, theirs), found)
     return found

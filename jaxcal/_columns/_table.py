@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -105,7 +105,7 @@ def folded(titles: Iterable[str], source: str) -> list[str]:
     return [fold(title) if counts[fold(title)] == 1 else title for title in titles]
 
 
-def as_table(data: Any, source: str) -> Table:
+def as_table(data: pd.DataFrame | pd.Series, source: str) -> Table:
     """A table from a data frame or series. Its index counts as columns."""
     if not isinstance(data, pd.DataFrame | pd.Series):
         data = data.to_pandas()

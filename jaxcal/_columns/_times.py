@@ -11,38 +11,22 @@ import pandas as pd
 
 from jaxcal._columns._keys import Key, is_number, natural_order, text_of
 from jaxcal._columns._numbers import MISSING, spread_cells
-from jaxcal._support import layout_option, listing
+from jaxcal._support import (
+    COMPACT_DATE,
+    YEAR_LAST_DATE,
+    bare_date,
+    iso_date,
+    layout_option,
+    listing,
+    parts_of_years,
+    quarter_or_week,
+    spells_date,
+)
 
-_MONTHS = "january february march april may june july august september october november december"
-_CLOCK = r"(?:[T ,_]+(?P<clock>\d{1,2}(?::\d\d.*|Z)?))?"
-_YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/._ 年](?P<m>\d\d?)[-/._ 月](?P<d>\d\d?)日?{_CLOCK}")
-_COMPACT = re.compile(r"(?P<y>[12]\d{3})(?P<m>\d\d)(?P<d>\d\d)[T_ ]?(?P<clock>(?:\d\d){1,3}Z?)?")
-_YEAR_LAST = re.compile(rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?(?P<y>\d{{4}}|\d\d){_CLOCK}")
-_NAMED = (
-    re.compile(rf"(?P<d>\d\d?)[-/. ]*(?P<m>[A-Z]{{3,9}})[-/., ]*(?P<y>\d{{4}}|\d\d){_CLOCK}"),
-    re.compile(rf"(?P<m>[A-Z]{{3,9}})[-/. ]+(?P<d>\d\d?)[-/, ]+(?P<y>\d{{4}}){_CLOCK}"),
-    re.compile(rf"(?P<y>\d{{4}})[-/. ]*(?P<m>[A-Z]{{3,9}})[-/. ]*(?P<d>\d\d?){_CLOCK}"),
-    re.compile(r"(?P<m>[A-Z]{3,9})[-/. ]*(?P<y>\d{4})"),
-    re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[A-Z]{3,9})"),
-)
-_MONTHLY = (
-    re.compile(r"(?P<y>\d{4})(?:[-/]|[-: ]?M)(?P<m>\d\d?)"),
-    re.compile(r"(?P<m>\d\d?)[-/](?P<y>\d{4})"),
-)
-_QUARTER_OR_WEEK = (
-    re.compile(r"(?P<y>\d{4})[-:/_ ]?(?P<unit>[QW])(?P<n>\d\d?)"),
-    re.compile(r"(?P<unit>[QW])(?P<n>\d\d?)[-:/_ ]?(?P<y>\d{4})"),
-    re.compile(r"(?P<n>\d)(?P<unit>Q)[-:/_ ]?(?P<y>\d{4})"),
-)
 _COUNTED = re.compile(r"([^\W\d]+[-_ =]?)[0-9]+")
-# Seasons, half years, weeks or days of a year: 2019/20, 2019H2, 2019-52, 2019-365.
-_PART_OF_YEAR = re.compile(r"([12][0-9]{3})([-:/_ ]|[-_ ]?(?:H|S|EW))([0-9]{1,4})")
 # Dates without separators that end with the year, and the digits that each has.
 _YEAR_LAST_DIGITS = {"%d%m%Y": 8, "%m%d%Y": 8, "%m%Y": 6}
-# The day of the week before a date, and the last day of a span such as pandas' weekly period.
-_DECORATION = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +|/\d{4}-\d\d-\d\d$")
 _OFFSET = re.compile(r"[T ]\d.*?(Z|[+-]\d\d(?::?\d\d)?)$")
-_PLAUSIBLE_DAY = re.compile(r"(1[89]|2[01])\d\d-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 
 
@@ -67,11 +51,11 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
             return key.relabelled(stamps, sort=False)
         if stamps is not None:
             return _from_stamps(key, stamps)
-    upper = [_DECORATION.sub("", label.upper()) for label in text]
+    upper = [bare_date(label) for label in text]
     numbers = [label.replace(",", ".") for label in text]
     if all(map(is_number, numbers)):
         return _from_numbers(key, numbers, where, dates)
-    periods = [_quarter_or_week(label) for label in upper]
+    periods = [quarter_or_week(label) for label in upper]
     if all(periods):
         return key.relabelled(pd.Index(periods, dtype=object))
     counted = [_COUNTED.fullmatch(label) for label in text]
@@ -80,10 +64,10 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
         order = np.array(natural_order(key.text))
         return Key(np.argsort(order)[key.codes], key.labels[order])
     day_first = _day_first(upper, where, dates)
-    iso = [_iso(label, day_first) for label in upper]
+    iso = [iso_date(label, day_first) for label in upper]
     stamps = _parse(iso)
     if stamps.hasnans:
-        if parts := _parts_of_years(upper):
+        if parts := parts_of_years(upper):
             return key.relabelled(pd.Index(parts, dtype=object))
         unread = [label for label, bad in zip(text, stamps.isna(), strict=True) if bad]
         raise ValueError(
@@ -93,6 +77,14 @@ def time_key(key: Key, where: str, dates: str | None) -> Key:
             f"order, use {layout_option(dates='as-listed')}."
         )
     return replace(key.relabelled(stamps.tz_localize(None)), zone=_zone(iso, where))
+
+
+def as_times(key: Key, dates: str | None = None) -> Key | None:
+    """`time_key`, or None if the labels cannot be put in calendar order."""
+    try:
+        return time_key(key, "", dates)
+    except ValueError:
+        return None
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -109,9 +101,7 @@ def holds_dates(column: pd.Series) -> bool:
 def _is_date(cell: object) -> bool:
     if isinstance(cell, datetime.date | pd.Period) or hasattr(cell, "calendar"):
         return True
-    label = _DECORATION.sub("", text_of(cell).upper())
-    found = (_iso(label, day_first) or "" for day_first in (False, True))
-    return bool(_quarter_or_week(label)) or any(map(_PLAUSIBLE_DAY.match, found))
+    return spells_date(text_of(cell))
 
 
 def _passes_new_year(stamps: pd.DatetimeIndex, pattern: str) -> bool:
@@ -140,8 +130,8 @@ def _with_format(text: list[str], pattern: str) -> pd.DatetimeIndex | None:
 
 def _from_numbers(key: Key, text: list[str], where: str, dates: str | None) -> Key:
     # Ten digits may be a date with an hour or Unix time; all labels must be dates for the former.
-    if all(_COMPACT.fullmatch(label) for label in text):
-        stamps = _parse([_iso(label, False) for label in text])
+    if all(COMPACT_DATE.fullmatch(label) for label in text):
+        stamps = _parse([iso_date(label, False) for label in text])
         if not stamps.hasnans:
             return key.relabelled(stamps.tz_localize(None))
     if all(re.fullmatch(r"[+-]?[0-9]{1,19}", t) and abs(int(t)) < 2**63 for t in text):
@@ -208,29 +198,8 @@ def _refuse_days_as_decimals(text: list[str], numbers: np.ndarray, where: str) -
         )
 
 
-def _quarter_or_week(label: str) -> str | None:
-    for pattern in _QUARTER_OR_WEEK:
-        if match := pattern.fullmatch(label):
-            year, count = match["y"], int(match["n"])
-            return f"{year}Q{count}" if match["unit"] == "Q" else f"{year}-W{count:02}"
-    return None
-
-
-def _parts_of_years(labels: list[str]) -> list[str] | None:
-    """The labels, spelled so that they sort as text; None unless all have one form."""
-    parts, forms = [], set()
-    for label in labels:
-        if not (match := _PART_OF_YEAR.fullmatch(label)):
-            return None
-        year, mark, count = match.groups()
-        count = count if mark.endswith(("H", "S")) else count.zfill(2)
-        parts.append(year + mark + count)
-        forms.add((mark, len(count)))
-    return parts if len(forms) == 1 else None
-
-
 def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
-    matches = [match for match in map(_YEAR_LAST.fullmatch, labels) if match]
+    matches = [match for match in map(YEAR_LAST_DATE.fullmatch, labels) if match]
     if dates in ("day-first", "month-first") or not matches:
         return dates == "day-first"
     if short := next((match[0] for match in matches if len(match["y"]) == 2), None):
@@ -254,36 +223,6 @@ def _day_first(labels: list[str], where: str, dates: str | None) -> bool:
             f"{layout_option(dates='month-first')}."
         )
     return day_first is not None
-
-
-def _iso(label: str, day_first: bool) -> str | None:
-    """The label as ISO 8601 text, which may yet name a day that does not exist."""
-    patterns = (_YEAR_FIRST, _COMPACT, _YEAR_LAST, *_NAMED, *_MONTHLY)
-    match = next(filter(None, (pattern.fullmatch(label) for pattern in patterns)), None)
-    if match is None:
-        return None
-    part = match.groupdict()
-    if "a" in part:
-        part["d"], part["m"] = (part["a"], part["b"]) if day_first else (part["b"], part["a"])
-    month = part["m"]
-    if month.isalpha():
-        names = _MONTHS.upper().split()
-        month = next((i + 1 for i, name in enumerate(names) if name.startswith(month)), 0)
-    year = int(part["y"])
-    if len(part["y"]) == 2:
-        year += 1900 if year >= 69 else 2000  # The POSIX rule.
-    day = f"{year:04}-{int(month):02}-{int(part.get('d', 1)):02}"
-    return f"{day}T{_clock(part['clock'])}" if part.get("clock") else day
-
-
-def _clock(text: str) -> str:
-    text = re.sub(r" ?(UTC|GMT)$", "Z", text)
-    if compact := re.fullmatch(r"(\d\d?)(\d\d)?(\d\d)?(Z?)", text):
-        return f"{int(compact[1]):02}:{compact[2] or '00'}:{compact[3] or '00'}{compact[4]}"
-    hour, _, rest = text.partition(":")
-    if rest.endswith(("AM", "PM")):
-        return f"{int(hour) % 12 + 12 * rest.endswith('PM'):02}:{rest[:-2].strip()}"
-    return f"{int(hour):02}:{rest.replace(' ', '')}"
 
 
 def _parse(iso: list[str | None]) -> pd.DatetimeIndex:

@@ -2,8 +2,16 @@
 
 from jaxcal._labels import _names as names
 from jaxcal._labels._axes import members_in_order, unlike_measures, weights_in_order
-from jaxcal._labels._entry import find_groups, to_arrays
-from jaxcal._labels._layout import LOSSES, Aligned, Layout, Remarks, check_size, is_labelled
+from jaxcal._labels._entry import dialects, find_groups, to_arrays
+from jaxcal._labels._layout import (
+    LOSSES,
+    Aligned,
+    Labelled,
+    Layout,
+    Remarks,
+    check_size,
+    is_labelled,
+)
 from jaxcal._labels._missing import ENCODING_ATTRIBUTES, decoded, without_codes
 from jaxcal._labels._units import canonical
 from jaxcal._labels._weights import weights_by_label

@@ -2,14 +2,25 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxcal._labels._layout import Aligned, Layout, Remarks, is_labelled
+from jaxcal._labels._layout import Aligned, Labelled, Layout, Remarks, is_labelled
 from jaxcal._support import require
 
 if TYPE_CHECKING:
+    from jaxcal._labels._dialects import Dialect
     from jaxcal._labels._execute import Grouping
 
 
-def find_groups(obs: Any, forecast: Any, layout: Layout, partial: bool = False) -> "Grouping":
+def dialects() -> tuple["Dialect", ...]:
+    """For the readers of files, which let each see a file's text and name."""
+    require("pandas", "io")
+    from jaxcal._labels._dialects import DIALECTS
+
+    return DIALECTS
+
+
+def find_groups(
+    obs: "Labelled | None", forecast: Labelled, layout: Layout, partial: bool = False
+) -> "Grouping":
     """Infer what every column is for, and then carry that out.
 
     `obs` is None, or `forecast` itself, where one table holds both. With `partial`, periods that
@@ -18,10 +29,11 @@ def find_groups(obs: Any, forecast: Any, layout: Layout, partial: bool = False) 
     require("pandas", "io")
     from jaxcal._labels._execute import execute
     from jaxcal._labels._infer import infer
+    from jaxcal._labels._pair import Pair
 
     remarks = Remarks()
-    reading = infer(None if obs is forecast else obs, forecast, layout, remarks)
-    return execute(reading, layout, remarks, partial)
+    pair = Pair(None if obs is forecast else obs, forecast, layout, remarks)
+    return execute(infer(pair, remarks), layout, remarks, partial)
 
 
 def to_arrays(obs: Any, forecast: Any, layout: Layout, partial: bool = False) -> Aligned:

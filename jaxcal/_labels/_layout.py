@@ -2,12 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from jaxcal._labels._units import LEAD_UNITS, time_unit
 from jaxcal._support import Event, Remark, as_remark, doubt, layout_option, option
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+Gridded: TypeAlias = "xr.DataArray | xr.Dataset"
+# Polars' and Arrow's tables serve too, through their `to_pandas`.
+Labelled: TypeAlias = "pd.DataFrame | pd.Series | Gridded"
 
 MAX_VALUES = 1_000_000_000
 MAX_GROUPS = 100_000

@@ -1,8 +1,12 @@
 """Values that stand for "missing": by a user's word, or by the NetCDF and CF conventions."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # What the NetCDF library stores where nothing was written. Bytes have no such value.
 _DEFAULT_FLOAT = 9.969209968386869e36
@@ -17,15 +21,15 @@ def _masked(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def without_codes(values: np.ndarray, codes: Any) -> np.ndarray:
+def without_codes(values: np.ndarray, codes: float | Sequence[float]) -> np.ndarray:
     """NaN in place of each code, also where float32 has rounded it."""
     with np.errstate(over="ignore"):
-        for code in {float(x) for given in codes for x in (given, np.float32(given))}:
+        for code in {float(x) for given in np.ravel(codes) for x in (given, np.float32(given))}:
             values = _masked(values, values == code)
     return values
 
 
-def decoded(array: Any) -> np.ndarray:
+def decoded(array: "xr.DataArray") -> np.ndarray:
     """The numbers of an xarray variable, NaN where its attributes or NetCDF call one missing."""
     values, attrs, encoding = array.to_numpy(), array.attrs, array.encoding
     if values.dtype.kind not in "iuf" or not values.size:
@@ -61,7 +65,9 @@ def _stands_apart(values: np.ndarray, marked: np.ndarray) -> bool:
     )
 
 
-def _outside(array: Any, values: np.ndarray, limit: float, sign: int, slack: float) -> np.ndarray:
+def _outside(
+    array: "xr.DataArray", values: np.ndarray, limit: float, sign: int, slack: float
+) -> np.ndarray:
     beyond = sign * (values - limit) > slack + 1e-6 * abs(limit)
     if beyond.sum() > 0.9 * np.isfinite(values).sum():
         raise ValueError(

@@ -22,7 +22,6 @@ TARGET_TIMES = _words(
 # These may also be parts of a date or a variable, so they count only when nothing else does.
 LAST_RESORT_TIMES = _words("t day week month quarter year")
 TIMES = ORIGIN_TIMES + PLAIN_TIMES + TARGET_TIMES
-ROUND = "round_id"
 # What pandas calls an index that has become a column. A variable may be called so too.
 ROW_NAMES = _words("index level_0")
 LEADS = _words("horizon lead lead_time leadtime step forecast_period prediction_timedelta")

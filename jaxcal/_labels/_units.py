@@ -32,7 +32,7 @@ _CANONICAL = {word: unit for unit, words in _SPELLINGS.items() for word in (unit
 LEAD_UNITS = tuple(_TIME_SPELLINGS)
 
 
-def time_unit(text: Any) -> str | None:
+def time_unit(text: object) -> str | None:
     unit = _CANONICAL.get(str(text).strip().lower())
     return unit if unit in LEAD_UNITS else None
 
@@ -43,7 +43,7 @@ def unit_in_name(name: str) -> str | None:
     return next(filter(None, map(time_unit, words)), None)
 
 
-def canonical(unit: Any) -> str:
+def canonical(unit: object) -> str:
     """One spelling for "m s-1", "m s**-1" and "meter / second"."""
     text = re.sub(r"\*\*|\^", "", str(unit).lower()).replace("per ", "/")
     powers = (
@@ -53,7 +53,7 @@ def canonical(unit: Any) -> str:
     return " ".join(sorted(f"{word}{power}" for word, power in powers if word))
 
 
-def measures(array: Any) -> dict[str, Any]:
+def measures(array: object) -> dict[str, object]:
     """The unit, level and the like that an array carries, in its attributes or as a quantity."""
     found = {
         "units" if str(name).lower() == "unit" else str(name).lower(): value
@@ -66,7 +66,7 @@ def measures(array: Any) -> dict[str, Any]:
     return found
 
 
-def differences(ours: dict[str, Any], theirs: dict[str, Any], subject: str) -> list[str]:
+def differences(ours: dict[str, object], theirs: dict[str, object], subject: str) -> list[str]:
     """A sentence for each of the forecasts' `measures` that the observations contradict."""
     return [
         f"The {'unit' if name == 'units' else name} of {subject} is {str(value)!r} in the "

@@ -2,17 +2,21 @@
 
 import functools
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcal._columns import Key, holds_dates, raw_key, text_of, time_key, to_array
 from jaxcal._labels import _names as names
+from jaxcal._labels._dialects import hinted
 from jaxcal._labels._infer import is_row_counter, time_column
 from jaxcal._labels._layout import Aligned, Layout
 from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources import Source, as_source
 from jaxcal._support import UNNAMED, Axis, Event, fold
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
@@ -22,7 +26,7 @@ def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     if hasattr(obs, "coords"):
         values, key, variables, extras = _from_xarray(obs, layout)
     else:
-        table = as_source(obs, "observations")
+        table = hinted(as_source(obs, "observations"))
         values, key, variables = _from_table(table, layout)
         extras = {"_columns": functools.partial(_column, table)}
         if getattr(obs, "ndim", len(obs.shape)) == 1:
@@ -42,7 +46,7 @@ def label_from_observations(obs: Any, forecast: Any, layout: Layout) -> Aligned:
     return Aligned(values, forecast, to_array(key.labels), variables, **extras)
 
 
-def _from_table(table: Source, layout: Layout) -> tuple[np.ndarray, Key | None, Any]:
+def _from_table(table: Source, layout: Layout) -> tuple[np.ndarray, Key | None, tuple[str, ...]]:
     table = table.without(table.find(given, "ignore") for given in layout.ignore)
     time = table.find(layout.time, "time") if layout.time else time_column(table, layout.dates)
     counters = [name for name in names.ROW_NAMES if name in table and is_row_counter(table, name)]
@@ -60,7 +64,7 @@ def _column(table: Source, given: str, each: str) -> np.ndarray | None:
     return table.columns[name].to_numpy() if name and each == "period" else None
 
 
-def _coordinate(obs: Any, given: str, each: str) -> np.ndarray | None:
+def _coordinate(obs: "xr.DataArray", given: str, each: str) -> np.ndarray | None:
     spellings = names.synonyms_of(given) or (fold(given),)
     name = next((name for name in obs.coords if fold(name) in spellings), None)
     time, *others = obs.dims
@@ -70,7 +74,9 @@ def _coordinate(obs: Any, given: str, each: str) -> np.ndarray | None:
     return obs[name].broadcast_like(part).transpose(*part.dims).to_numpy().ravel()
 
 
-def _from_xarray(obs: Any, layout: Layout) -> tuple[np.ndarray, Key | None, Any, dict[str, Any]]:
+def _from_xarray(
+    obs: Any, layout: Layout
+) -> tuple[np.ndarray, Key | None, tuple[str, ...] | None, dict[str, Any]]:
     if hasattr(obs, "data_vars"):
         kept = [layout.obs_value] if layout.obs_value else obs.data_vars.keys() - layout.ignore
         values = {n: x.copy(data=decoded(x)) for n, x in obs.data_vars.items() if n in kept}

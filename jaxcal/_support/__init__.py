@@ -1,6 +1,18 @@
 """Files, settings, text and progress: helpers that every layer may use. No JAX."""
 
 from jaxcal._support._config import Config, Table, read_config, suggestion
+from jaxcal._support._dates import (
+    COMPACT_DATE,
+    ISO_DAY,
+    YEAR_LAST_DATE,
+    bare_date,
+    is_year_month_or_day,
+    iso_date,
+    parts_of_years,
+    quarter_or_week,
+    sort_as_text,
+    spells_date,
+)
 from jaxcal._support._documents import json_number, opened_document, write_document
 from jaxcal._support._event import Axis, Event, typed
 from jaxcal._support._extras import require

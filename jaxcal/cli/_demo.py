@@ -14,7 +14,7 @@ _MEMBERS = 1000
 _MEMORY = 0.8
 
 
-def add_parser(subparsers: Any) -> None:
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     summary = "test, diagnose and mend a forecast of bundled US data"
     subparsers.add_parser("demo", help=summary, description=summary).set_defaults(run=run)
 
@@ -50,7 +50,7 @@ def with_recent_spread(
     return mean + (forecast - mean) * np.sqrt(np.array(variances) * doubt)
 
 
-def _step(title: str, *results: Any) -> None:
+def _step(title: str, *results: object) -> None:
     print(f"\n{title}\n{'-' * len(title)}")
     print(*results, sep="\n\n")
 

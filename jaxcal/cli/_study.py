@@ -5,7 +5,6 @@ import importlib.util
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
 
 from jaxcal._support import check_writable, replacing
 from jaxcal.cli._output import check_csv_name, show
@@ -19,7 +18,7 @@ the same command continues from there.
 """
 
 
-def add_parser(subparsers: Any) -> None:
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = subparsers.add_parser(
         "study",
         help="run the paper's macro or finance case study",

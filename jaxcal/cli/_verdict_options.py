@@ -1,7 +1,7 @@
 """The options of `jaxcal test`."""
 
 import argparse
-from typing import Any
+from collections.abc import Callable
 
 from jaxcal.reductions import NAMES
 from jaxcal.series import ESTIMATORS
@@ -55,7 +55,7 @@ def _step(text: str) -> int | str:
     return text if text == "auto" else _count(text)
 
 
-def add_parser(subparsers: Any) -> None:
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = subparsers.add_parser(
         "test",
         help="test forecasts in files against their outcomes",
@@ -79,7 +79,7 @@ def add_parser(subparsers: Any) -> None:
     parser.set_defaults(run=_run)
 
 
-def _add_output(add: Any) -> None:
+def _add_output(add: Callable[..., argparse.Action]) -> None:
     add("--json", action="store_true", help="print JSON in place of text")
     add("--diagnose", action="store_true", help="also say what is wrong")
     add(
@@ -104,7 +104,7 @@ def _add_output(add: Any) -> None:
     add("--quiet", action="store_true", help="show no progress bars")
 
 
-def _add_columns(add: Any) -> None:
+def _add_columns(add: Callable[..., argparse.Action]) -> None:
     several = {"metavar": "A,B", "type": _names, "action": "extend", "default": []}
     pairs = {"type": _pair, "action": "append", "default": []}
     add("--joint", **several, help="columns whose labels form one joint vector")
@@ -142,7 +142,7 @@ def _add_columns(add: Any) -> None:
     )
 
 
-def _add_reading(add: Any) -> None:
+def _add_reading(add: Callable[..., argparse.Action]) -> None:
     add(
         "--dates",
         metavar="STYLE",
@@ -176,7 +176,7 @@ def _add_reading(add: Any) -> None:
     )
 
 
-def _add_method(add: Any) -> None:
+def _add_method(add: Callable[..., argparse.Action]) -> None:
     add(
         "--reduction",
         metavar="NAME",

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -21,7 +21,10 @@ from jaxcal._labels import (
     to_arrays,
     without_codes,
 )
-from jaxcal._support import fold, layout_option, listing, require
+from jaxcal._support import fold, layout_option, listing, require, sort_as_text
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
 _OBSERVATIONS = ("obs", "observations", "observed", "y")
@@ -29,7 +32,7 @@ _TIMES = ("times", "time")
 _VARIABLES = ("variable_names", "variables")
 
 
-def _header(stream: Any, path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _header(stream: IO[bytes], path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = npy.read_magic(stream)
     read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, fortran, dtype = read(stream)
@@ -82,12 +85,17 @@ def is_array_data(data: object) -> bool:
     return isinstance(data, np.ndarray | dict)
 
 
-def _named(arrays: Any, wanted: tuple[str, ...]) -> np.ndarray | None:
+def _named(arrays: object, wanted: tuple[str, ...]) -> np.ndarray | None:
     found = {fold(name): a for name, a in arrays.items()} if isinstance(arrays, Mapping) else {}
     return next((found[fold(name)] for name in wanted if fold(name) in found), None)
 
 
-def _values(data: Any, given: tuple[str, ...], usual: tuple[str, ...], option: str) -> np.ndarray:
+def _values(
+    data: np.ndarray | Mapping[str, np.ndarray],
+    given: tuple[str, ...],
+    usual: tuple[str, ...],
+    option: str,
+) -> np.ndarray:
     if not isinstance(data, Mapping):
         return data
     found = _named(data, given or usual)
@@ -168,15 +176,17 @@ def _agree(pair: list[np.ndarray | None]) -> bool:
 def _in_order(times: np.ndarray | None) -> bool:
     if times is None:
         return True
-    if times.dtype.kind in "SU":
-        text = times.astype(str).ravel()
-        # Only ISO dates sort as text does.
-        if not all(t[4:5] == "-" and len(t) == len(text[0]) and t[:4].isdigit() for t in text):
-            return False
+    if times.dtype.kind in "SU" and not sort_as_text(times.astype(str).ravel().tolist()):
+        return False
     return times.ndim == 1 and bool((times[1:] > times[:-1]).all())
 
 
-def _with_labels(array: np.ndarray, dims: tuple[str, ...], times: list, variables: list) -> Any:
+def _with_labels(
+    array: np.ndarray,
+    dims: tuple[str, ...],
+    times: list[np.ndarray | None],
+    variables: list[np.ndarray | None],
+) -> "xr.DataArray":
     labels = {"time": _either(times), "variable": _either(variables)}
     dims = dims[: array.ndim]
     coords = {dim: np.asarray(v) for dim, v in labels.items() if v is not None and dim in dims}

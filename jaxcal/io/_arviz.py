@@ -1,12 +1,15 @@
 """Predictive draws and their observations, from ArviZ."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcal._labels import names
 from jaxcal._support import Remark, fold, listing
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 DRAWS = ("posterior_predictive", "predictions")
 OUTCOMES = ("predictions_constant_data", "observed_data")
@@ -90,7 +93,7 @@ def from_arviz(
     return obs.rename({time: "time"}), forecast.rename({time: "time"})
 
 
-def _group(idata: Any, name: str) -> Any:
+def _group(idata: Any, name: str) -> "xr.Dataset | None":
     try:
         group = idata[name]
     except (KeyError, TypeError, IndexError):
@@ -98,7 +101,7 @@ def _group(idata: Any, name: str) -> Any:
     return group.to_dataset() if hasattr(group, "children") else group
 
 
-def _required(idata: Any, name: str) -> Any:
+def _required(idata: Any, name: str) -> "xr.Dataset":
     if (group := _group(idata, name)) is None:
         raise ValueError(
             f"There is no group {name!r}. Pass an InferenceData or DataTree with observed_data, "
@@ -107,13 +110,18 @@ def _required(idata: Any, name: str) -> Any:
     return group
 
 
-def _pairs(draws: Any, observed: Any, wanted: Any) -> dict[str, str]:
+def _pairs(
+    draws: "xr.Dataset",
+    observed: "xr.Dataset",
+    wanted: str | Sequence[str] | Mapping[str, str] | None,
+) -> dict[str, str]:
     """From the names of draws to those of their outcomes. Empty unless all wanted ones pair up."""
     if isinstance(wanted, Mapping):
         found = dict(wanted)
     else:
         asked = [wanted] if isinstance(wanted, str) else list(wanted or ())
-        partner = {n: names.observed_partner(n, observed.data_vars) or "" for n in draws.data_vars}
+        outcomes = list(map(str, observed.data_vars))
+        partner = {n: names.observed_partner(n, outcomes) or "" for n in map(str, draws.data_vars)}
         found = {n: n for n in partner if n in observed.data_vars}
         found = found or {ours: theirs for ours, theirs in partner.items() if theirs}
         by_outcome = {theirs: ours for ours, theirs in partner.items()}
@@ -123,9 +131,11 @@ def _pairs(draws: Any, observed: Any, wanted: Any) -> dict[str, str]:
     return found if known and len(set(found.values())) == len(found) else {}
 
 
-def _named_like(forecast: Any, obs: Any, pairs: dict[str, str]) -> Any:
+def _named_like(forecast: "xr.Dataset", obs: "xr.Dataset", pairs: dict[str, str]) -> "xr.Dataset":
     """ArviZ names dimensions after their variable, so "y_rep_dim_0" is "y_dim_0"."""
-    renamed = {ours: theirs for ours, theirs in pairs.items() if ours != theirs}
+    renamed: dict[Hashable, Hashable] = {
+        ours: theirs for ours, theirs in pairs.items() if ours != theirs
+    }
     for ours, theirs in pairs.items():
         dims = [dim for dim in forecast[ours].dims if dim not in _SAMPLE_DIMS]
         if len(dims) == obs[theirs].ndim:
@@ -134,12 +144,12 @@ def _named_like(forecast: Any, obs: Any, pairs: dict[str, str]) -> Any:
     return forecast.rename(renamed)
 
 
-def _period_dimension(forecast: Any, obs: Any, time: str | None) -> str:
+def _period_dimension(forecast: "xr.Dataset", obs: "xr.Dataset", time: str | None) -> str:
     first, *_ = forecast.data_vars
     dims = [dim for dim in forecast[first].dims if dim not in _SAMPLE_DIMS]
     if time is None and dims:
         timed = [dim for dim in dims if fold(dim) in names.TIMES or forecast[dim].dtype.kind == "M"]
-        time = (timed or dims)[0]
+        time = str((timed or dims)[0])
     if time is None or time not in dims:
         raise ValueError(
             f"{first!r} has the dimensions {tuple(dims)} besides chain and draw. The tests need "
@@ -156,25 +166,24 @@ def _period_dimension(forecast: Any, obs: Any, time: str | None) -> str:
     return time
 
 
-def _numbered(data: Any, dim: str) -> bool:
+def _numbered(data: "xr.Dataset", dim: Hashable) -> bool:
     """Whether the labels are those that ArviZ gives by default, from 0 or from 1."""
     labels = data[dim].to_numpy()
     counts = (np.arange(first, first + len(labels)) for first in (0, 1))
     return labels.dtype.kind in "iu" and any(np.array_equal(labels, x) for x in counts)
 
 
-def _in_listed_order(obs: Any, forecast: Any, time: str) -> tuple[Any, Any]:
+def _in_listed_order(
+    obs: "xr.Dataset", forecast: "xr.Dataset", time: str
+) -> tuple["xr.Dataset", "xr.Dataset"]:
     """Labels such as names of schools have no calendar order, and become positions."""
-    from jaxcal._columns import raw_key, time_key
+    from jaxcal._columns import as_times, raw_key
 
     if time not in forecast.coords or time not in obs.coords:
         return obs, forecast
     index = forecast[time].to_index()
     is_text = index.dtype.kind in "OU" and not any(str(t)[:1].isdigit() for t in index)
-    if is_text:
-        try:
-            time_key(raw_key(index), "", None)
-        except ValueError:
-            obs = obs if obs[time].to_index().equals(index) else obs.reindex({time: index})
-            return obs.drop_vars(time), forecast.drop_vars(time)
-    return obs, forecast
+    if not is_text or as_times(raw_key(index)):
+        return obs, forecast
+    obs = obs if obs[time].to_index().equals(index) else obs.reindex({time: index})
+    return obs.drop_vars(time), forecast.drop_vars(time)

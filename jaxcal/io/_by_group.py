@@ -64,7 +64,8 @@ def with_diagnoses(
     """Diagnose the `most` groups with the smallest p-values; and say, by name, why one failed."""
     shared = {name: x for name, x in options.items() if name in _FOR_DIAGNOSIS}
     tested = result._worst_first()[:most]
-    changed, failures = list(result.groups), {}
+    changed = list(result.groups)
+    failures: dict[str, str] = {}
     with progress_bar(len(tested), "diagnoses", show=progress and len(tested) > 1) as bar:
         for k in tested:
             group = changed[k]

@@ -2,14 +2,17 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxcal._labels import ENCODING_ATTRIBUTES, canonical, check_size, decoded, names
 from jaxcal._support import first_of, fold, listing, require
 from jaxcal.io._arviz import DRAWS, OUTCOMES
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def read_netcdf(path: Path) -> Any:
+
+def read_netcdf(path: Path) -> "xr.Dataset | InferenceGroups":
     """A Dataset or, for a file that ArviZ saved, a dictionary of its groups."""
     xarray, netcdf = require("xarray", "io"), require("netCDF4", "io")
     # An absolute path, since the library would take some relative ones for addresses.
@@ -22,7 +25,7 @@ def read_netcdf(path: Path) -> Any:
         labels = sum(len(dim) for key, dim in file.dimensions.items() if key in file.variables)
     check_size(labels, f"The coordinates of {path} have", "Save a part of it.")
 
-    def load(group: str | None) -> Any:
+    def load(group: str | None) -> "xr.Dataset":
         # Whether a lead in "days" becomes a duration depends on xarray's version; keep the number.
         return xarray.open_dataset(name, engine="netcdf4", group=group, decode_timedelta=False)
 
@@ -31,7 +34,7 @@ def read_netcdf(path: Path) -> Any:
     return load(None)
 
 
-def read_zarr(path: Path) -> Any:
+def read_zarr(path: Path) -> "xr.Dataset":
     xarray, _ = require("xarray", "io"), require("zarr", "io")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*onsolidated")  # Only about the speed of opening.
@@ -50,7 +53,7 @@ class InferenceGroups(dict):
     """The groups of an ArviZ file, as `from_arviz` takes them."""
 
 
-def concatenate(datasets: list[Any], folder: Path) -> Any:
+def concatenate(datasets: list["xr.Dataset"], folder: Path) -> "xr.Dataset":
     xarray = require("xarray", "io")
     total = sum(array.size for data in datasets for array in data.data_vars.values())
     check_size(total, f"The files in {folder} have", "Test them in parts.")
@@ -77,7 +80,7 @@ def concatenate(datasets: list[Any], folder: Path) -> Any:
         ) from None
 
 
-def _decoded(data: Any) -> Any:
+def _decoded(data: "xr.Dataset") -> "xr.Dataset":
     """Joining files loses the attributes by which each marks its missing values."""
     data = data.copy()
     for name, array in data.data_vars.items():
@@ -86,7 +89,7 @@ def _decoded(data: Any) -> Any:
     return data
 
 
-def _with_time_dimension(data: Any) -> Any:
+def _with_time_dimension(data: "xr.Dataset") -> "xr.Dataset":
     """A file for each start often has that start as a scalar."""
     coords = {fold(name): name for name in data.coords}
     time = first_of(names.TIMES, coords)

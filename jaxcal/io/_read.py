@@ -110,7 +110,8 @@ def read_except(
         data = _tables.from_folder(contents, path) if is_folder else contents[path]
         in_doubt = POINT_IN_DOUBT if any(x.get("semicolons") for x in attrs) else None
         data.attrs = {"decimal": _DECIMALS[decimal] or in_doubt}
-        data.attrs |= {"stan": True} if any(x.get("stan") for x in attrs) else {}
+        if dialect := next((x["dialect"] for x in attrs if x.get("dialect")), None):
+            data.attrs["dialect"] = dialect
     if skipped and hasattr(data, "attrs"):
         data.attrs |= remarks_on(skipped, path)
         warn_caller(doubt(text, text.code) for text in data.attrs["jaxcal_warnings"])

@@ -1,20 +1,19 @@
 """Parquet and Arrow files, and many tables as one."""
 
-import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 
 from jaxcal._columns import counts_rows, folded, is_row_number, raw_key, text_of
-from jaxcal._labels import names
+from jaxcal._labels import dialects, names
 from jaxcal._support import UNNAMED, first_of, fold, is_unnamed, listing, require
 from jaxcal.io._folders import DATA_SUFFIXES
 
-# The hubverse names a file <round>-<team>-<model>, and keeps it in a folder <team>-<model>.
-_HUB_FILES = (re.compile(r"(\d{4}-\d\d-\d\d)-(.+)"), re.compile(r"(.+)-([^-]+-[^-]+)"))
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def parquet_cells(path: Path) -> int:
@@ -37,7 +36,7 @@ def read_arrow(path: Path) -> pd.DataFrame:
     return _from_arrow(table, strings_to_categorical=True)
 
 
-def _from_arrow(table: Any, **options: Any) -> pd.DataFrame:
+def _from_arrow(table: "pa.Table", **options: bool) -> pd.DataFrame:
     frame = table.to_pandas(date_as_object=False, **options)
     named = [n for n in frame.index.names if n is not None and n not in frame.columns]
     if named:
@@ -65,28 +64,15 @@ def without_empty(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     return frame.iloc[~empty, keep].reset_index(drop=True)
 
 
-def _round_and_model(path: Path) -> tuple[str, ...] | None:
-    stem, folder = DATA_SUFFIXES.sub("", path.name), path.resolve().parent.name
-    dated, named = (pattern.fullmatch(stem) for pattern in _HUB_FILES)
-    if not dated and stem.endswith(f"-{folder}"):
-        return stem.removesuffix(f"-{folder}"), folder
-    # Without a date, only a model's folder or a round's digit tells a hub's name from any other.
-    match = dated or (
-        named if named and re.search(r"\d", named[1]) and not re.search(r"-[\d-]+$", stem) else None
-    )
-    return match.groups() if match else None
-
-
 def _with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFrame:
-    """The frame with what its place in a folder says: a hub's model, or key=value folders."""
+    """The frame with what its place in a folder says, by key=value folders or its name."""
     present = set(map(fold, frame.columns))
     parts = (part.partition("=") for part in path.relative_to(folder).parts[:-1])
     labels = {name: unquote(label) for name, equals, label in parts if equals}
-    if "output_type_id" in present and (hub := _round_and_model(path)):
-        if not present & {"model", "model_id"}:
-            labels.setdefault("model_id", hub[1])
-        if not present.intersection(names.ORIGIN_TIMES):
-            labels.setdefault(names.ROUND, hub[0])
+    for dialect in dialects():
+        in_name = dialect.labels_in_name(DATA_SUFFIXES.sub("", path.name), path, present)
+        for name, label in in_name.items():
+            labels.setdefault(name, label)
     for name, label in labels.items():
         if fold(name) not in present:
             frame[name] = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [label])
@@ -128,7 +114,7 @@ def _concatenate(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(joined, copy=False)
 
 
-def _join(parts: list[pd.Series]) -> Any:
+def _join(parts: list[pd.Series]) -> pd.Series | pd.Categorical:
     kinds = {part.dtype.kind for part in parts}
     if kinds <= set("iuf") or (kinds == {"M"} and len({part.dtype for part in parts}) == 1):
         return pd.concat(parts, ignore_index=True)

@@ -1,9 +1,10 @@
-"""Delimited text, in the encodings and dialects in which people save it."""
+"""Delimited text, in the encodings and forms in which people save it."""
 
 import bz2
 import codecs
 import csv
 import gzip
+import io
 import itertools
 import lzma
 import re
@@ -11,17 +12,22 @@ import warnings
 import zlib
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from jaxcal._labels import dialects
 from jaxcal._support import BYTE_ORDER_MARKS, CalibrationWarning, Remark, option_of, require
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+    from pyarrow.csv import InvalidRow
 
 # The comma comes late because it also marks decimals.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 200
 _PIECE = 1 << 24
-_STAN = re.compile(rb"(?m)^(# *stan_version_major|lp__,)")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 # Bytes that are not UTF-8 arrive as lone surrogates; five have no meaning in Windows-1252.
 _AS_WINDOWS = {
@@ -29,12 +35,10 @@ _AS_WINDOWS = {
 }
 
 
-def read_text(path: Path, encoding: str | None, separator: str | None) -> Any:
+def read_text(path: Path, encoding: str | None, separator: str | None) -> "pd.DataFrame":
     """A data frame of text. Nothing is converted here, so "01" and "NA" stay as they are."""
     data = _as_utf8(_contents(path), path, encoding)
-    # CmdStan also writes comments between its rows.
-    if from_stan := bool(_STAN.search(data[:20_000])):
-        data = re.sub(rb"(?m)^#( .*)?\r?(\n|\Z)", b"", data)
+    data, dialect = _plain(data)
     if declared := re.match(rb'"?sep=(.)"?[ \t,;]*(\r\n|\r|\n)', data, re.IGNORECASE):
         separator = separator or declared[1].decode("latin-1")
         data = b"\n" + data[declared.end() :]
@@ -54,11 +58,19 @@ def read_text(path: Path, encoding: str | None, separator: str | None) -> Any:
     body = memoryview(data)[sum(map(len, lines[: ends[at]])) :]
     frame = _parse(body, len(titles), separator, max(map(len, lines)), b'"' in data, path)
     frame.columns = titles
-    frame.attrs.update(semicolons=separator == ";", stan=from_stan)
+    frame.attrs.update(semicolons=separator == ";", dialect=dialect)
     return frame
 
 
-def _unpacking(file: Any) -> tuple[str, Any]:
+def _plain(data: bytes) -> tuple[bytes, str | None]:
+    """The text as plain CSV, and the name of the dialect that knew it."""
+    for dialect in dialects():
+        if (plain := dialect.plain_text(data)) is not None:
+            return plain, dialect.name
+    return data, None
+
+
+def _unpacking(file: io.BufferedReader) -> tuple[str, io.BufferedIOBase]:
     head = file.peek(10)
     if head.startswith(b"\x1f\x8b"):
         return "gzip", gzip.GzipFile(fileobj=file)
@@ -167,13 +179,13 @@ def _titles(header: list[str], rows: list[list[str]]) -> list[str]:
 
 def _parse(
     body: memoryview, width: int, separator: str, line: int, quoted: bool, path: Path
-) -> Any:
+) -> "pd.DataFrame":
     arrow, arrow_csv = require("pyarrow", "io"), require("pyarrow.csv", "io")
     if not re.search(rb"\S", body):
         raise ValueError(f"{path} has no rows below its header.")
     ragged = []
 
-    def on_ragged(row: Any) -> str:
+    def on_ragged(row: "InvalidRow") -> str:
         if row.text.strip(f" \t\0`{separator}"):
             ragged.append(row)
             return "error"
@@ -206,7 +218,7 @@ def _parse(
     return require("pandas", "io").DataFrame(dict(enumerate(encoded)), copy=False)
 
 
-def _unquoted(column: Any, quoted: bool) -> Any:
+def _unquoted(column: "pa.ChunkedArray", quoted: bool) -> "pd.Series":
     """A categorical series. After a space, Arrow takes quotes for part of the cell."""
     series = column.to_pandas()
     if quoted and series.cat.categories.str.match(r' +".*" *$').any():

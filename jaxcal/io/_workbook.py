@@ -5,17 +5,21 @@ import re
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from jaxcal._support import fold, listing, option_of, require, spelled
+from jaxcal._support import YEAR_LAST_DATE, fold, listing, option_of, require, spelled
 from jaxcal.io._header import header_row
 from jaxcal.io._limits import MAX_SHEET_BYTES, refuse_above
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
 _MAX_CELLS = 100_000_000
-_DATE_AS_TEXT = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
 
 
-def read_workbook(path: Path, sheet: str | None) -> Any:
+def read_workbook(path: Path, sheet: str | None) -> "pd.DataFrame":
     """A data frame of text, as from a CSV file."""
     pandas, openpyxl = require("pandas", "io"), require("openpyxl", "io")
     from jaxcal._columns import text_of
@@ -38,7 +42,7 @@ def read_workbook(path: Path, sheet: str | None) -> Any:
     return pandas.DataFrame(body, columns=titles, dtype=object).astype("category")
 
 
-def _choose(book: Any, wanted: str | None, path: Path) -> Any:
+def _choose(book: "Workbook", wanted: str | None, path: Path) -> "ReadOnlyWorksheet":
     sheets = book.worksheets
     if wanted is None:
         found = [s for s in sheets if s.sheet_state == "visible" and _has_table(s)]
@@ -56,7 +60,7 @@ def _choose(book: Any, wanted: str | None, path: Path) -> Any:
     return found[0]
 
 
-def _has_table(sheet: Any) -> bool:
+def _has_table(sheet: "ReadOnlyWorksheet") -> bool:
     """Whether there are rows of data, and not only remarks."""
     sheet.reset_dimensions()
     rows = sheet.iter_rows(max_row=200, values_only=True)
@@ -64,7 +68,7 @@ def _has_table(sheet: Any) -> bool:
     return sum(len(row) > 1 and any(re.match(r"-?\d", c) for c in row) for row in filled) >= 3
 
 
-def _cells(sheet: Any, path: Path) -> list[list[Any]]:
+def _cells(sheet: "ReadOnlyWorksheet", path: Path) -> list[list[object]]:
     sheet.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
     rows, count = [], 0
     for stored in sheet.iter_rows(values_only=True):
@@ -78,14 +82,14 @@ def _cells(sheet: Any, path: Path) -> list[list[Any]]:
     return rows
 
 
-def _refuse_half_converted_dates(rows: list[list[Any]], path: Path) -> None:
+def _refuse_half_converted_dates(rows: list[list[object]], path: Path) -> None:
     """A spreadsheet in another locale swaps day and month where it can, and leaves the rest."""
     dated = {i for row in rows for i, cell in enumerate(row) if isinstance(cell, datetime.date)}
     for row in rows:
-        for i in dated:
-            if i < len(row) and isinstance(row[i], str) and _DATE_AS_TEXT.match(row[i]):
+        for cell in (row[i] for i in dated if i < len(row)):
+            if isinstance(cell, str) and YEAR_LAST_DATE.match(cell.strip()):
                 raise ValueError(
-                    f"{path} has the text {row[i]!r} in a column of dates. The spreadsheet may "
+                    f"{path} has the text {cell!r} in a column of dates. The spreadsheet may "
                     "have swapped day and month in the others. Check them, and make all cells of "
                     "that column dates."
                 )

@@ -7,8 +7,11 @@ import numpy as np
 
 from jaxcal._columns import representatives, to_array
 from jaxcal._labels import _names as names
-from jaxcal._labels._execute._coverage import Coverage, check_columns
+from jaxcal._labels._execute._coverage import check_columns, complete_periods
 from jaxcal._labels._execute._extras import column_of, event_of
+from jaxcal._labels._execute._outcomes import Outcomes
+from jaxcal._labels._execute._rows import Rows
+from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Aligned, Remarks, check_size
 from jaxcal._support import layout_option, listing
 
@@ -22,7 +25,11 @@ def _choose_duplicate() -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Assembler(Coverage):
+class Assembler:
+    reading: Reading
+    forecasts: Rows
+    outcomes: Outcomes
+    partial: bool  # Whether one outcome is enough to keep a period.
     summary: str
     remarks: Remarks
     duplicates: str
@@ -30,10 +37,11 @@ class Assembler(Coverage):
     def __call__(self, rows: np.ndarray) -> Aligned:
         forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
         remarks.notes, general = [], remarks.notes
-        rows = self._complete_periods(self._distinct(rows, remarks), remarks)
+        rows = self._distinct(rows, remarks)
+        rows = complete_periods(reading, forecasts, self.outcomes, rows, self.partial, remarks)
         remarks.notes += general
-        period, periods = self._codes((reading.clock.period,), rows)
-        variable, variables = self._codes(reading.joint, rows)
+        period, periods = forecasts.codes((reading.clock.period,), rows)
+        variable, variables = forecasts.codes(reading.joint, rows)
         task = period * variables + variable
         first = rows[representatives(task, periods * variables)].reshape(periods, variables)
         obs = self._observations(rows, task, first.ravel(), variables)
@@ -81,20 +89,21 @@ class Assembler(Coverage):
         if not missing.any():
             return ""
         t, j, k = np.unravel_index(missing.argmax(), missing.shape)
-        table, task = self.reading.forecasts, rows[(period == t) & (variable == k)]
-        where = self._describe(task[0], (self.reading.clock.period, *self.reading.joint))
+        forecasts, table = self.forecasts, self.reading.forecasts
+        task = rows[(period == t) & (variable == k)]
+        where = forecasts.describe(task[0], (self.reading.clock.period, *self.reading.joint))
         full = missing.shape[1]
         if not table.members:
             return f"The forecasts have no value for {where} in member {j + 1} of {full}."
-        if (empty := task[np.isnan(self.forecasts.values[task, 0])]).size:
-            member = self._describe(empty[0], table.members)
+        if (empty := task[np.isnan(forecasts.values[task, 0])]).size:
+            member = forecasts.describe(empty[0], table.members)
             return f"The forecasts have no value for {where}, {member}."
         return f"The forecast for {where} has {task.size} members where others have {full}."
 
     def _distinct(self, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
         forecasts = self.forecasts
         keys = (self.reading.clock.period, *self.reading.forecasts.members, *self.reading.joint)
-        cell, cells = self._codes(keys, rows)
+        cell, cells = forecasts.codes(keys, rows)
         if cells == rows.size:
             return rows
         kept = rows[representatives(cell, cells, "last" if self.duplicates == "last" else "first")]
@@ -104,7 +113,7 @@ class Assembler(Coverage):
             row, column = np.argwhere(differs)[0]
             raise ValueError(
                 "The forecasts have duplicate rows that disagree: "
-                f"{self._describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
+                f"{forecasts.describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
                 f"{ours[row, column]:.10g}. If another column tells them apart, name it with "
                 f"{layout_option(by=...)} or {layout_option(joint=...)}. {_choose_duplicate()}"
             )
@@ -114,21 +123,22 @@ class Assembler(Coverage):
     def _observations(
         self, rows: np.ndarray, task: np.ndarray, first: np.ndarray, variables: int
     ) -> np.ndarray:
-        outcomes, keys = self.outcomes, (self.reading.clock.period, *self.reading.joint)
+        forecasts, outcomes = self.forecasts, self.outcomes
+        keys = (self.reading.clock.period, *self.reading.joint)
         index = outcomes.index[first]
         mixed = np.flatnonzero(outcomes.index[rows] != index[task])
         if mixed.size:
             raise ValueError(
-                f"The members of {self._describe(rows[mixed[0]], keys)} are for different outcomes "
-                f"(matched on {self.reading.matched_on}). {check_columns()}"
+                f"The members of {forecasts.describe(rows[mixed[0]], keys)} are for different "
+                f"outcomes (matched on {self.reading.matched_on}). {check_columns()}"
             )
         known = index[:variables][index[:variables] >= 0]
         if np.unique(known).size < known.size:
             raise ValueError(
-                f"Different labels of {self._titles(self.reading.joint)} have the same observation "
-                f"(matched on {self.reading.matched_on}). Name the observations' column with "
-                f"{layout_option(match=...)}, give a lead with {layout_option(lead=...)}, or test "
-                f"the labels apart with {layout_option(by=...)}."
+                f"Different labels of {forecasts.listing(self.reading.joint)} have the same "
+                f"observation (matched on {self.reading.matched_on}). Name the observations' "
+                f"column with {layout_option(match=...)}, give a lead with "
+                f"{layout_option(lead=...)}, or test the labels apart with {layout_option(by=...)}."
             )
         contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]) & (index >= 0))
         if contested.size and self.duplicates == "raise":
@@ -138,7 +148,7 @@ class Assembler(Coverage):
             advice = f" (their other columns are {others})" if others else ""
             raise ValueError(
                 "The observations have duplicate rows that disagree: the outcome of "
-                f"{self._describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
+                f"{forecasts.describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
                 f"{outcomes.rivals[index[at]]:.10g}. If another column tells them apart{advice}, "
                 f"use {layout_option(select=...)} or {layout_option(match=...)}. "
                 f"{_choose_duplicate()}"
@@ -154,10 +164,10 @@ class Assembler(Coverage):
             if "" in key.text and (blank := key.codes[rows] == key.text.index("")).any():
                 raise ValueError(
                     f"Column {table.title(name)!r} of the forecasts is empty for "
-                    f"{self._describe(rows[blank][0], (time,))}. Number every member."
+                    f"{forecasts.describe(rows[blank][0], (time,))}. Number every member."
                 )
         # A member's label counts within its period only: hubs number samples afresh each round.
-        draw, draws = self._codes((time, *table.members), rows)
+        draw, draws = forecasts.codes((time, *table.members), rows)
         sizes = np.bincount(period[representatives(draw, draws)], minlength=periods)
         if 2 * rows.size <= draws * count:
             joint = ", ".join(map(table.title, self.reading.joint))

@@ -1,6 +1,6 @@
 """From a reading to groups that can each be tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,11 +43,12 @@ def _forecast_rows(reading: Reading, layout: Layout) -> Rows:
         n: table.key(n) for n in (*used, *reading.matched, *reading.compared) if n and n in table
     }
     keys[clock.due] = table.times(clock.due, layout.dates)
-    if clock.period == names.ROUND != clock.due:
+    if clock.period == table.hints.round != clock.due:
         keys[clock.period] = _in_order_of(table.key(clock.period), keys[clock.due])
     else:
         keys[clock.period] = table.times(clock.period, layout.dates)
-    return stacked(keys, table.blocks, names.VARIABLE if table.variables else None)
+    rows = stacked(keys, table.blocks, names.VARIABLE if table.variables else None)
+    return replace(rows, titles={name: table.title(name) for name in rows.keys})
 
 
 def _in_order_of(rounds: Key, times: Key) -> Key:

@@ -3,15 +3,18 @@
 import datetime
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import Key, combine, is_number, representatives
+from jaxcal._columns import Key, combine, is_number, locate, representatives
 from jaxcal._labels._infer import Clock
 from jaxcal._labels._units import time_unit
 from jaxcal._support import layout_option, listing
+
+if TYPE_CHECKING:
+    import cftime
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _MONTHS = {"months": 1, "years": 12}
@@ -70,7 +73,7 @@ def shifted(start: Key, lead: Key, observed: Key, clock: Clock, title: str) -> K
 def _along(start: Key, observed: Key, codes: np.ndarray, steps: np.ndarray) -> pd.Index:
     if start.labels.dtype.kind == "i":
         return start.labels[codes] + steps.astype(np.int64)
-    first = pd.Index(observed.text, dtype=object).get_indexer(pd.Index(start.text, dtype=object))
+    first = locate(start.text, observed.text)
     last = first[codes] + steps.astype(np.int64)
     known = (first[codes] >= 0) & (last >= 0) & (last < observed.size)
     text = np.array(observed.text, dtype=object)
@@ -99,7 +102,7 @@ def _later(starts: pd.Index, amounts: np.ndarray, unit: str) -> pd.Index:
     return pd.DatetimeIndex(moved)
 
 
-def _months_on(start: Any, months: int, to_end: bool) -> Any:
+def _months_on(start: "cftime.datetime", months: int, to_end: bool) -> "cftime.datetime":
     years, month = divmod(start.month - 1 + months, 12)
     first = start.replace(year=start.year + years, month=month + 1, day=1)
     return first.replace(day=first.daysinmonth if to_end else min(start.day, first.daysinmonth))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import MISSING, Key, combine, loosely, representatives
+from jaxcal._columns import MISSING, Key, combine, locate, loosely, representatives
 from jaxcal._labels._execute._leads import shifted
 from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
@@ -34,7 +34,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     how = reading.clock.formula(reading.forecasts)
     positions = {_TIME: _locate_times(due, observed.keys[_TIME], how, remarks)[due.codes]}
     absent = {}
-    for name in (*reading.matched, *filter(None, [reading.outcomes_by])):
+    for name in reading.outcome_keys:
         found = _locate_labels(reading, name, observed.keys[name], remarks)
         positions[name], absent[name] = found[forecasts.keys[name].codes], found < 0
     codes, values = [observed.keys[name].codes for name in positions], observed.values[:, 0]
@@ -44,7 +44,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     differs = values != values[kept][cell]
     rivals[cell[differs]] = values[differs]
     index = _look_up(list(positions.values()), [x[kept] for x in codes])
-    for name in () if reading.one_table else reading.compared:
+    for name in reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
     return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept], kept)
@@ -53,17 +53,18 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     """The observations that have a value, keyed by the names of the forecasts' columns."""
     table, time = reading.observations, reading.clock.observed
-    pairs = reading.matched | ({} if reading.one_table else reading.compared)
+    pairs = reading.matched | reading.compared
     keys = {ours: table.key(theirs) for ours, theirs in pairs.items()}
-    identifying = [_TIME, *reading.matched, *filter(None, [reading.outcomes_by])]
+    identifying = [_TIME, *reading.outcome_keys]
     keys[_TIME] = table.times(time, layout.dates)
-    if revised := "as_of" in table and "as_of" not in (time, *reading.matched.values()):
-        keys[_VERSION] = table.times("as_of", layout.dates)
+    dated_by = table.hints.version
+    if dated_by and dated_by in table and dated_by not in (time, *reading.matched.values()):
+        keys[_VERSION] = table.times(dated_by, layout.dates)
     count = len(next(iter(table.blocks.values())))
     keys[_ROW] = Key(np.arange(count, dtype=np.int32), pd.RangeIndex(count))
     rows = stacked(keys, table.blocks, reading.outcomes_by)
     rows = rows.take(~np.isnan(rows.values[:, 0]))
-    if not revised:
+    if _VERSION not in keys:
         return rows
     cell, count = combine([rows.keys[name].codes for name in identifying], len(rows.values))
     version = rows.keys[_VERSION].codes
@@ -71,7 +72,8 @@ def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     np.maximum.at(newest, cell, version)
     if (version != newest[cell]).any():
         remarks.note(
-            "Of revised observations, the version with the latest as_of is used.", "latest_version"
+            f"Of revised observations, the version with the latest {dated_by} is used.",
+            "latest_version",
         )
     return rows.take(version == newest[cell])
 
@@ -100,16 +102,15 @@ def _locate_times(wanted: Key, present: Key, how: str, remarks: Remarks) -> np.n
         )
     kinds = {wanted.labels.dtype.kind, present.labels.dtype.kind}
     if kinds == {"M"} or kinds == {"i"}:
-        found = present.labels.get_indexer(wanted.labels)
+        found = locate(wanted.labels, present.labels)
     else:
-        texts = (pd.Index(key.text, dtype=object) for key in (present, wanted))
-        found = pd.Index.get_indexer(*texts)
+        found = locate(wanted.text, present.text)
     if (
         (found < 0).any()
         and (ours := _months(wanted)) is not None
         and (theirs := _months(present)) is not None
     ):
-        by_month = theirs.get_indexer(ours)
+        by_month = locate(ours, theirs)
         if (new := np.flatnonzero((found < 0) & (by_month >= 0))).size:
             pair = wanted.labels[new[0]], present.labels[by_month[new[0]]]
             text = (

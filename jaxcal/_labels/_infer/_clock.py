@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcal._columns import (
-    Key,
+    as_times,
     combine,
     count_distinct,
     follows_from,
@@ -16,7 +16,7 @@ from jaxcal._columns import (
 )
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout, Remarks
-from jaxcal._labels._sources import Source
+from jaxcal._labels._sources import Source, origins, time_like
 from jaxcal._labels._units import time_unit, unit_in_name
 from jaxcal._support import UNNAMED, first_of, fold, layout_option, listing
 
@@ -45,37 +45,14 @@ class Clock:
         return f"{table.title(self.due)} + {lead} {self.unit}"
 
 
-def _origins(table: Source) -> list[str]:
-    return table.named("forecast_reference_time", names.ORIGIN_TIMES)
-
-
 def is_origin(table: Source, name: str) -> bool:
-    return name in _origins(table) or bool(names.LIKE_ORIGIN.search(name))
-
-
-def _times(table: Source, name: str, dates: str | None) -> Key | None:
-    try:
-        return table.times(name, dates)
-    except ValueError:
-        return None
-
-
-def time_like(table: Source) -> list[str]:
-    """Every column that holds times by its name or its type, the more telling names first."""
-    plain = [
-        name for name in table.named("time", names.PLAIN_TIMES) if name not in names.TARGET_TIMES
-    ]
-    named = [*_origins(table), *plain, *(name for name in names.TARGET_TIMES if name in table)]
-    dated = [name for name, column in table.columns.items() if holds_dates(column)]
-    # An axis of mere positions yields to a coordinate that has its dates.
-    named = [name for name in named if not (dated and name in table.positions)]
-    return list(dict.fromkeys([*named, *dated]))
+    return name in origins(table) or bool(names.LIKE_ORIGIN.search(name))
 
 
 def _usable_times(table: Source, dates: str | None) -> list[str]:
     """`time_like`, less a season called "period" or a single run's start, if others remain."""
     found = time_like(table)
-    readable = [n for n in found if holds_dates(table.columns[n]) or _times(table, n, dates)]
+    readable = [n for n in found if holds_dates(table.columns[n]) or as_times(table.raw(n), dates)]
     found = readable or found
     return [name for name in found if table.raw(name).size > 1] or found
 
@@ -85,7 +62,7 @@ def time_column(table: Source, dates: str | None, advice: str | None = None) -> 
     found = _usable_times(table, dates)
     plain = [name for name in found if name in names.PLAIN_TIMES]
     targets = [name for name in found if name in names.TARGET_TIMES]
-    others = [name for name in found if name != "as_of" and not is_origin(table, name)]
+    others = [name for name in found if name != table.hints.version and not is_origin(table, name)]
     return _only(table, plain or targets[:1] or others or found, advice)
 
 
@@ -98,14 +75,15 @@ def _only(table: Source, found: list[str], advice: str | None = None) -> str | N
             f"{listing(map(table.title, found))}. Choose one with {advice}."
         )
     resorts = [name for name in names.LAST_RESORT_TIMES if name in table]
+    resort = resorts if len(resorts) == 1 else []
     rows = (n for n in (*names.ROW_NAMES, UNNAMED) if n in table)
     named_rows = [name for name in rows if not is_row_number(table.columns[name])]
-    return next(iter(dated or found or resorts[: len(resorts) == 1] or named_rows), None)
+    return next(iter(dated or found or resort or named_rows), None)
 
 
 def _precedes(table: Source, first: str, second: str, dates: str | None) -> bool:
     """Whether one column of dates is never later than another, and mostly earlier."""
-    start, end = (_times(table, name, dates) for name in (first, second))
+    start, end = (as_times(table.raw(name), dates) for name in (first, second))
     if not (
         start and end and holds_dates(table.columns[first]) and holds_dates(table.columns[second])
     ):
@@ -146,7 +124,7 @@ def _period(
     """The period's column and, if that is an origin known by its type, the outcome's time."""
     if layout.time:
         return table.find(layout.time, "time"), None
-    if origin := first_of(_origins(table), found):
+    if origin := first_of(origins(table), found):
         return origin, None
     plain = [name for name in found if name in names.PLAIN_TIMES]
     named = plain or [name for name in found if name in names.TARGET_TIMES][:1]
@@ -163,12 +141,14 @@ def _period(
             f"Say which does, with {layout_option(time=...)}."
         )
     earlier = [name for name in found if name != due and _precedes(table, name, due, layout.dates)]
-    for name in (*earlier, *[names.ROUND] * (names.ROUND in table)):
+    if table.hints.round and table.hints.round in table:
+        earlier.append(table.hints.round)
+    has_leads = table.path or first_of(names.LEADS, table.columns)
+    for name in earlier:
         apart = name in map(table.get, layout.by) or table.raw(name).size < _FEWEST_ORIGINS
         is_axis = name in table.dimensions and due not in table.dimensions
-        is_hub = table.members == ("output_type_id",) and "horizon" in table
         overlaps = not _has_lead(table, due, name)
-        if is_axis or (not apart and (is_hub or overlaps or first_of(names.LEADS, table.columns))):
+        if is_axis or (not apart and (has_leads or overlaps)):
             return name, due
     return due, None
 
@@ -280,7 +260,7 @@ def derived_lead(table: Source, clock: Clock, dates: str | None) -> pd.Index | N
     """
     if clock.due == clock.period or _has_lead(table, clock.period, clock.due):
         return None
-    start, end = _times(table, clock.period, dates), table.times(clock.due, dates)
+    start, end = as_times(table.raw(clock.period), dates), table.times(clock.due, dates)
     origin = table.raw(clock.period).codes
     pair, count = combine([origin, end.codes], len(table))
     rows = representatives(pair, count)

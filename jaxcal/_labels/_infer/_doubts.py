@@ -33,7 +33,7 @@ def voice_doubts(reading: Reading, layout: Layout, remarks: Remarks) -> None:
             )
     if not layout.member_columns:
         _doubt_the_members(reading, remarks)
-    if not reading.one_table:
+    if not reading.forecasts.hints.with_outcomes:
         _doubt_positions(reading, remarks)
         _doubt_the_time(reading, asked, remarks)
 
@@ -84,27 +84,25 @@ def _doubt_the_members(reading: Reading, remarks: Remarks) -> None:
 
 def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
     table, obs, clock = reading.forecasts, reading.observations, reading.clock
+    numbered_by = table.hints.numbered_by
     for ours, theirs in ({clock.due: clock.observed} | reading.matched).items():
         lengths = table.positions.get(ours), obs.positions.get(theirs)
         if table.dimensions and obs.dimensions and lengths[0] != lengths[1]:
-            counts = (
-                n or len(x.labels(k))
-                for n, x, k in zip(lengths, (table, obs), (ours, theirs), strict=True)
-            )
             raise ValueError(
-                "Dimension {!r} has length {} in the forecasts and {} in the observations, and "
-                "lacks labels in at least one. Give it a coordinate in both, with "
-                "assign_coords.".format(table.title(ours), *counts)
+                f"Dimension {table.title(ours)!r} has length "
+                f"{lengths[0] or len(table.labels(ours))} in the forecasts and "
+                f"{lengths[1] or len(obs.labels(theirs))} in the observations, and lacks labels in "
+                "at least one. Give it a coordinate in both, with assign_coords."
             )
         if any(lengths) and not all(lengths):
             extra = set(obs.labels(theirs)) ^ set(table.labels(ours))
-            if extra and table.from_stan:
+            if extra and numbered_by:
                 raise ValueError(
-                    f"CmdStan's output has {lengths[0]} periods, numbered from 1, and the "
+                    f"{numbered_by} has {lengths[0]} periods, numbered from 1, and the "
                     f"observations have {listing(obs.labels(theirs), 3)}. Give one row for each "
                     "period, with its number in a column 'time'."
                 )
-            if not table.from_stan:
+            if not numbered_by:
                 remarks.warn(
                     f"{table.title(ours)!r} has no labels on one side, so its positions from 0 are "
                     "matched with the other side's labels. Give it a coordinate.",
@@ -117,7 +115,7 @@ def _doubt_positions(reading: Reading, remarks: Remarks) -> None:
             "rows may be draws, as in CmdStan's output. Transpose the table, and add a column "
             "'time'."
         )
-    if reading.by_row_number and not reading.compared and not table.from_stan:
+    if reading.by_row_number and not reading.compared and not numbered_by:
         remarks.warn(
             "No column is known to name the period, so rows are matched by their numbers. If one "
             f"does name it, say which with {layout_option(time=...)}. If none does, add one.",

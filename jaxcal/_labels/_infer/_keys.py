@@ -1,9 +1,8 @@
 """The parts of the columns of labels: matched, compared, joint, a group, or none."""
 
 from collections.abc import Callable, Collection
-from typing import Any
 
-from jaxcal._columns import Key, follows_from, looks_like_amounts, looks_numeric, raw_key
+from jaxcal._columns import follows_from, looks_like_amounts, looks_numeric, raw_key
 from jaxcal._labels import _names as names
 from jaxcal._labels._infer._clock import Clock
 from jaxcal._labels._infer._values import is_row_counter
@@ -62,7 +61,6 @@ def descriptions(
     shared: dict[str, str],
     clock: Clock,
     asked: Collection[str],
-    own: bool,
 ) -> list[str]:
     """The shared columns that are not needed to find an outcome, such as a name beside a code."""
 
@@ -92,8 +90,11 @@ def descriptions(
     kept, found = dict(shared), []
     for name in candidates:
         rest = [obs.raw(theirs) for ours, theirs in kept.items() if ours != name]
-        rest += [obs.raw(n) for n in (clock.observed, "as_of") if n in obs]
-        outcomes = map(_as_key, obs.blocks.values()) if own else [obs.raw(shared[name])]
+        rest += [obs.raw(n) for n in (clock.observed, obs.hints.version) if n and n in obs]
+        if table.hints.with_outcomes:
+            outcomes = [raw_key(block[:, 0]) for block in obs.blocks.values()]
+        else:
+            outcomes = [obs.raw(shared[name])]
         key = table.raw(name)
         ours = [table.raw(n) for n in table.columns if n not in (name, UNNAMED)]
         ours = [other for other in ours if other.size <= key.size or 2 * other.size <= len(table)]
@@ -106,8 +107,18 @@ def descriptions(
     return found
 
 
-def _as_key(block: Any) -> Key:
-    return raw_key(block[:, 0])
+def comparable(table: Source, described: list[str], parts: list[str]) -> list[str]:
+    """The `descriptions` in which a forecast should agree with its outcome."""
+    if table.hints.with_outcomes:
+        return []
+    task = [table.raw(name) for name in parts if name in table]
+    return [
+        name
+        for name in described
+        if name not in (*names.LEADS, *table.dimensions)
+        and follows_from(table.raw(name), task)
+        and not is_row_counter(table, name)
+    ]
 
 
 def joint_and_groups(
@@ -180,11 +191,12 @@ def _check_observed(table: Source, name: str, matched: Collection[str]) -> None:
 def refuse_if_lost(table: Source, name: str, observed: Collection[str], layout: Layout) -> None:
     """A weight or a variable, in which the members differ, must not drop out of the test."""
     title, column = table.title(name), table.columns[name]
-    if names.LIKE_WEIGHT.search(name) and looks_numeric(column) and name not in observed:
+    is_observed = name in observed and not table.hints.with_outcomes
+    if names.LIKE_WEIGHT.search(name) and looks_numeric(column) and not is_observed:
         raise unequal_weights(title)
     if layout.value or names.VARIABLE in table or is_row_counter(table, name):
         return
-    if name in observed and looks_like_amounts(column):
+    if is_observed and looks_like_amounts(column):
         variables = [*list(table.blocks)[:3], title]
         raise ValueError(
             f"The members differ in {title!r}, which the observations have too. If it is a "

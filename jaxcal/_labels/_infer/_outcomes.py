@@ -9,11 +9,12 @@ from jaxcal._support import UNNAMED, first_of, fold, layout_option
 
 
 def outcome_columns(
-    forecasts: Source, table: Source, own: bool, layout: Layout
+    forecasts: Source, table: Source, layout: Layout
 ) -> tuple[dict[str, str], str | None]:
     """The columns of outcomes by label and, if there is one for each label of a key, that key."""
     if layout.obs_value:
         return {"value": table.find(layout.obs_value, "obs_value")}, None
+    own = forecasts.hints.with_outcomes
     variables = set(map(fold, forecasts.variables))
     labels = set() if own else set(forecasts.columns) - variables - set(names.OBSERVED_VALUES)
     taken = {UNNAMED, *labels, *map(table.get, layout.match.values())}

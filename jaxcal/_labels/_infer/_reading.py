@@ -22,15 +22,18 @@ class Reading:
     compared: dict[str, str]
     joint: tuple[str, ...]
     by: tuple[str, ...]
-    one_table: bool
+
+    @property
+    def outcome_keys(self) -> tuple[str, ...]:
+        """The forecasts' columns that, with the time, identify an outcome."""
+        return (*self.matched, self.outcomes_by) if self.outcomes_by else tuple(self.matched)
 
     @property
     def matched_on(self) -> str:
         times = (
             f"{self.clock.formula(self.forecasts)} = {self.observations.title(self.clock.observed)}"
         )
-        keys = (*self.matched, *filter(None, [self.outcomes_by]))
-        return ", ".join([times, *map(self.forecasts.title, keys)])
+        return ", ".join([times, *map(self.forecasts.title, self.outcome_keys)])
 
     @property
     def by_row_number(self) -> bool:
@@ -43,17 +46,16 @@ class Reading:
     def unused(self, table: Source) -> list[str]:
         """The columns of one side that have no part."""
         clock, pairs = self.clock, self.matched | self.compared
+        if table.hints.with_outcomes:
+            # Every column is on both sides. That gives it no part, and it is listed once.
+            if table is self.observations:
+                return []
+            pairs = {}
         if table is self.observations:
-            used = {
-                clock.observed,
-                "as_of",
-                *pairs.values(),
-                *(table.columns if self.one_table else ()),
-            }
+            used = {clock.observed, table.hints.version, *pairs.values()}
         else:
             used = {clock.period, clock.due, clock.lead, self.outcomes_by, *self.joint, *self.by}
-            # In one table every column is on both sides, which gives it no part.
-            used |= {*table.members, *(() if self.one_table else pairs)}
+            used |= {*table.members, *pairs}
         return [name for name in table.columns if name not in (*used, UNNAMED)]
 
     def __str__(self) -> str:
@@ -66,7 +68,7 @@ class Reading:
             "joint over": [table.title(n) for n in self.joint if len(table.labels(n)) > 1],
             "groups": list(map(table.title, self.by)),
             "outcomes matched on": [self.matched_on],
-            "compared": [] if self.one_table else list(map(table.title, self.compared)),
+            "compared": list(map(table.title, self.compared)),
             "not used": [*map(table.title, self.unused(table)), *table.spare],
         }
         return "; ".join(f"{part}: {', '.join(titles)}" for part, titles in parts.items() if titles)

@@ -44,12 +44,10 @@ def with_blocks(table: Source, sets: dict[str, list[str]], layout: Layout) -> So
     )
 
 
-def forecast_values(table: Source, observed: Collection[str], own: bool, layout: Layout) -> Source:
-    """`observed` has the names that the observations may hold values of, in the `own` table too."""
+def forecast_values(table: Source, observed: Collection[str], layout: Layout) -> Source:
+    """`observed` has the names that the observations may hold values of."""
     if table.blocks:
         return with_blocks(table, {}, layout)
-    if table.from_stan:
-        layout = replace(layout, value=(), member=())
     members = (
         () if layout.member_columns and not layout.member else table.member_columns(layout.member)
     )
@@ -57,7 +55,7 @@ def forecast_values(table: Source, observed: Collection[str], own: bool, layout:
     labels = {UNNAMED, *members, *map(table.get, filter(None, asked))}
     free = [name for name in table.columns if name not in labels]
     if members:
-        columns = _value_columns(table, free, members, observed, own, layout)
+        columns = _value_columns(table, free, members, observed, layout)
         sets = {table.title(name): [name] for name in columns}
         if twice := [name for name in columns if name in (*members, table.get(layout.time))]:
             raise ValueError(
@@ -86,12 +84,13 @@ def _value_columns(
     free: list[str],
     members: tuple[str, ...],
     observed: Collection[str],
-    own: bool,
     layout: Layout,
 ) -> list[str]:
     if layout.value:
         return list(dict.fromkeys(table.find(given, "value") for given in layout.value))
+    own = table.hints.with_outcomes
     is_long = own or names.VARIABLE in table
+    outcomes = (*names.OUTCOMES, table.get(layout.obs_value)) if own else ()
     # A column named like a label is a variable if it is measured, and was observed too.
     task = [
         name
@@ -106,7 +105,7 @@ def _value_columns(
         and looks_numeric(table.columns[name])
         and not holds_dates(table.columns[name])
         and not is_row_counter(table, name)
-        and not (own and (name in names.OUTCOMES or name == table.get(layout.obs_value)))
+        and name not in outcomes
     ]
     shared = [name for name in numeric if fold(name) in observed]
     task += [n for n in table.columns if n in observed and n not in (*numeric, *members, *task)]
@@ -133,7 +132,7 @@ def _is_label(table: Source, name: str, task: list[str], members: tuple[str, ...
     if looks_measured(table.columns[name]):
         return False
     label, member = table.raw(name), list(map(table.raw, members))
-    tasks = [label.with_codes(0 * label.codes), *map(table.raw, task)]
+    tasks = [label.with_codes(np.zeros_like(label.codes)), *map(table.raw, task)]
     pairs, triples = count_distinct(*tasks, label), count_distinct(*tasks, label, *member)
     if name in names.COORDINATES:
         return 2 * pairs <= triples

@@ -1,26 +1,30 @@
 """xarray objects as tables."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxcal._columns import folded
 from jaxcal._labels import _names as names
-from jaxcal._labels._layout import Layout, Remarks, check_size
+from jaxcal._labels._layout import Gridded, Layout, Remarks, check_size
 from jaxcal._labels._missing import decoded
 from jaxcal._labels._sources._select import selected
 from jaxcal._labels._sources._source import Source, unequal_weights
 from jaxcal._labels._units import measures
 from jaxcal._support import fold, layout_option, listing
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 class Grid:
     """A data set from which a part is chosen before any values are loaded."""
 
-    def __init__(self, data: Any, source: str) -> None:
+    def __init__(self, data: Gridded, source: str) -> None:
         # A DataArray's name is often left over from a computation, so it does not count.
         data = data if hasattr(data, "data_vars") else data.to_dataset(name="value")
         self.source = source
@@ -36,16 +40,15 @@ class Grid:
         self.data = data.set_coords(describing).assign_coords(numbered)
 
     @property
-    def variable_names(self) -> list[Any]:
+    def variable_names(self) -> list[Hashable]:
         labels = self.data.coords.get(names.VARIABLE)
         return [*self.data.data_vars, *(() if labels is None else labels.to_numpy().ravel())]
 
-    def _coordinates(self, data: Any) -> tuple[Source, dict[str, Any]]:
+    def _coordinates(self, data: "xr.Dataset") -> tuple[Source, dict[str, "xr.DataArray"]]:
         """A table of flat coordinates, of unequal lengths, and the arrays by the same names."""
         titles = list(dict.fromkeys([*data.dims, *data.coords]))
-        arrays = dict(
-            zip(folded(map(str, titles), self.source), map(data.get, titles), strict=True)
-        )
+        keys = folded(map(str, titles), self.source)
+        arrays = {key: data[title] for key, title in zip(keys, titles, strict=True)}
         table = Source(
             self.source,
             {n: pd.Series(a.to_numpy().ravel(), name=str(a.name)) for n, a in arrays.items()},
@@ -57,7 +60,7 @@ class Grid:
         )
         return table, arrays
 
-    def select(self, select: dict[str, Any], dates: str | None) -> None:
+    def select(self, select: dict[str, object], dates: str | None) -> None:
         """Entries of `select` that name one axis are served, and taken out of it."""
         for given in list(select):
             table, arrays = self._coordinates(self.data)
@@ -65,7 +68,7 @@ class Grid:
                 keep = selected(table.key(name), select.pop(given), table.where(name), dates)
                 self.data = self.data.isel({arrays[name].dims[0]: np.flatnonzero(keep)})
 
-    def _named(self, given: str, option: str) -> Any:
+    def _named(self, given: str, option: str) -> Hashable:
         found = [name for name in self.data.data_vars if fold(name) == fold(given)]
         if given not in self.data.data_vars and len(found) != 1:
             raise ValueError(
@@ -89,7 +92,7 @@ class Grid:
             )
         else:
             alike = [] if shared else [name for name in present if fold(name) in wanted]
-            chosen = alike or usual or present[: len(present) == 1]
+            chosen = alike or usual or _if_single(present)
         table = self._table(chosen, [], "obs_value")
         titles = dict(zip(folded(map(str, chosen), self.source), map(str, chosen), strict=True))
         values = {n: pd.Series(table.blocks[t][:, 0], name=t) for n, t in titles.items()}
@@ -98,10 +101,19 @@ class Grid:
             table, source="observations", columns=table.columns | values, blocks={}, spare=spare
         )
 
-    def ensembles(self, observed: set[str], layout: Layout, remarks: Remarks) -> Source:
-        """`observed` has the folded names of all that the observations may hold values of."""
-        table, arrays = self._coordinates(self.data)
-        dims = table.without(table.columns.keys() - table.dimensions)
+    def dimensions(self) -> Source:
+        """A table with a column for each dimension."""
+        table, _ = self._coordinates(self.data)
+        return table.without(table.columns.keys() - table.dimensions)
+
+    def ensembles(
+        self, dims: Source, observed: set[str], layout: Layout, remarks: Remarks
+    ) -> Source:
+        """`dims` are the `dimensions`, with any hints.
+
+        `observed` has the folded names of all that the observations may hold values of.
+        """
+        _, arrays = self._coordinates(self.data)
         member_dims = [arrays[name].name for name in dims.member_columns(layout.member)]
         if not member_dims:
             raise ValueError(
@@ -125,7 +137,7 @@ class Grid:
         chosen = [self._named(given, "value") for given in layout.value]
         chosen = chosen or [name for name in candidates if fold(name) in observed]
         unweighted = [name for name in candidates if name not in weights] or candidates
-        chosen = chosen or unweighted[: len(unweighted) == 1]
+        chosen = chosen or _if_single(unweighted)
         for name in set(weights) - set(chosen):
             along = [dim for dim in member_dims if dim in self.data[name].dims]
             if (self.data[name].max(along) > self.data[name].min(along)).any():
@@ -139,7 +151,7 @@ class Grid:
         spare = (t for t in table.spare if t not in unweighted and fold(t) not in ignored)
         return replace(table, member_title=", ".join(map(str, member_dims)), spare=tuple(spare))
 
-    def _table(self, chosen: list[Any], member_dims: list[Any], option: str) -> Source:
+    def _table(self, chosen: list[Hashable], member_dims: list[Hashable], option: str) -> Source:
         self._check(chosen, option)
         data = self.data[chosen]
         table, arrays = self._coordinates(data)
@@ -165,7 +177,7 @@ class Grid:
             spare=tuple(str(name) for name in self.data.variables if name not in used),
         )
 
-    def _check(self, chosen: list[Any], option: str) -> None:
+    def _check(self, chosen: list[Hashable], option: str) -> None:
         data, source = self.data, self.source
         if not chosen:
             raise ValueError(
@@ -187,7 +199,11 @@ class Grid:
         check_size(sum(data[name].size for name in chosen), f"The {source} have", remedy)
 
 
-def _spread(codes: np.ndarray, array: Any, sizes: dict[Any, int]) -> np.ndarray:
+def _if_single(candidates: list[Hashable]) -> list[Hashable]:
+    return candidates if len(candidates) == 1 else []
+
+
+def _spread(codes: np.ndarray, array: "xr.DataArray", sizes: dict[Hashable, int]) -> np.ndarray:
     """A coordinate's entry for every point of a grid."""
     order = [array.dims.index(dim) for dim in sizes if dim in array.dims]
     shape = [size if dim in array.dims else 1 for dim, size in sizes.items()]

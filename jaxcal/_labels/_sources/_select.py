@@ -1,24 +1,22 @@
 """Keeping the rows that `select` asks for."""
 
-import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcal._columns import Key, locate, raw_key, text_of, time_key
 from jaxcal._labels._sources._source import Source
-from jaxcal._support import layout_option, listing
+from jaxcal._support import is_year_month_or_day, layout_option, listing
 
 
-def selected(key: Key, wanted: Any, where: str, dates: str | None) -> np.ndarray:
+def selected(key: Key, wanted: object, where: str, dates: str | None) -> np.ndarray:
     """Which rows have one of the wanted labels, or lie in one of the wanted ranges."""
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    items = wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
     keep = np.zeros(key.size, bool)
-    for item in wanted if several else [wanted]:
+    for item in items:
         text = text_of(pd.Timestamp(item) if isinstance(item, np.datetime64) else item)
-        position = locate([text], key.text)[0]
+        position = locate([text], key.text, loose=True)[0]
         pieces = [piece.strip() for piece in text.split(",")]
         if position >= 0:
             keep[position] = True
@@ -52,8 +50,8 @@ def _within(key: Key, text: str, where: str, dates: str | None) -> np.ndarray:
     return inside
 
 
-def _bound(text: str, labels: pd.Index, dates: str | None, end: bool = False) -> Any:
-    if labels.dtype.kind == "M" and re.fullmatch(r"[12]\d{3}(-\d\d){0,2}", text):
+def _bound(text: str, labels: pd.Index, dates: str | None, end: bool = False) -> object:
+    if labels.dtype.kind == "M" and is_year_month_or_day(text):
         period = pd.Period(text)  # A year, month or day, all of which is meant.
         return (period.end_time if end else period.start_time).floor("s")
     if labels.dtype.kind == "m":
@@ -66,7 +64,7 @@ def _bound(text: str, labels: pd.Index, dates: str | None, end: bool = False) ->
     return bound
 
 
-def select_rows(table: Source, select: dict[str, Any], dates: str | None) -> Source:
+def select_rows(table: Source, select: dict[str, object], dates: str | None) -> Source:
     """The table's selected rows. Entries of `select` that it can serve are taken out of it."""
     for given in list(select):
         if name := table.get(given):

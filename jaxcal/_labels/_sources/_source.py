@@ -1,14 +1,18 @@
 """One side of the input, as a table."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import Key, Table, label_key
+from jaxcal._columns import Key, Table, as_table, label_key
 from jaxcal._labels import _names as names
-from jaxcal._support import first_of, fold, layout_option
+from jaxcal._labels._layout import Labelled
+from jaxcal._labels._sources._hints import Hints
+from jaxcal._labels._units import measures
+from jaxcal._support import fold, layout_option
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +24,16 @@ class Source(Table):
     members: tuple[str, ...] = ()  # The columns that number the members, if a row has only one.
     member_title: str = ""
     value_title: str = ""
-    measures: dict[str, dict[str, Any]] = field(default_factory=dict)  # of blocks: units and such
-    attrs: dict[str, dict[str, Any]] = field(default_factory=dict)  # of columns
+    measures: dict[str, dict[str, object]] = field(
+        default_factory=dict
+    )  # of blocks: units and such
+    attrs: dict[str, dict[str, object]] = field(default_factory=dict)  # of columns
     dimensions: tuple[str, ...] = ()
     data_variables: tuple[str, ...] = ()  # of a grid, by title
     # Columns that hold mere positions, with the length of their axis before any selection.
     positions: dict[str, int] = field(default_factory=dict)
-    from_stan: bool = False
+    dialect: str | None = None  # Its name, if the file's reader could tell.
+    hints: Hints = field(default_factory=Hints)
     spare: tuple[str, ...] = ()  # The titles of what was set aside unused.
 
     def rows(self, keep: np.ndarray) -> Self:
@@ -45,7 +52,16 @@ class Source(Table):
 
     @property
     def label_columns(self) -> list[str]:
-        return [*self.columns, *[names.VARIABLE] * bool(self.variables)]
+        return [*self.columns, names.VARIABLE] if self.variables else list(self.columns)
+
+    @property
+    def path(self) -> str | None:
+        """The column of leads over which a member is one joint draw, if that is known."""
+        hints = self.hints
+        return hints.path if self.members == (hints.member,) and hints.path in self else None
+
+    def with_hints(self, **hints: Any) -> Self:
+        return replace(self, hints=replace(self.hints, **hints))
 
     def labels(self, name: str) -> list[str]:
         return self.key(name).text if name in self else list(self.variables)
@@ -63,11 +79,11 @@ class Source(Table):
         """Which rows have no value at all."""
         return np.logical_and.reduce([np.isnan(x).all(axis=1) for x in self.blocks.values()])
 
-    def with_column(self, name: str, column: Any) -> Self:
+    def with_column(self, name: str, column: np.ndarray | pd.Index) -> Self:
         raw = {other: key for other, key in self._raw.items() if other != name}
         return replace(self, columns=self.columns | {name: pd.Series(column, name=name)}, _raw=raw)
 
-    def attribute(self, name: str, attribute: str) -> Any:
+    def attribute(self, name: str, attribute: str) -> object:
         return self.attrs.get(name, {}).get(attribute)
 
     def named(self, standard_name: str, usual: tuple[str, ...]) -> list[str]:
@@ -75,16 +91,23 @@ class Source(Table):
         marked = [n for n in self.columns if self.attribute(n, "standard_name") == standard_name]
         return list(dict.fromkeys([*marked, *(name for name in usual if name in self)]))
 
-    def member_columns(self, given: Any) -> tuple[str, ...]:
+    def member_columns(self, given: Iterable[str]) -> tuple[str, ...]:
         """The columns or dimensions that number the members."""
         if given:
             return tuple(self.find(name, "member") for name in given)
         if "chain" in self and "draw" in self:
             return ("chain", "draw")
         found = self.named("realization", names.MEMBERS)
-        if not found and "family" in self and (efi := first_of(["parameter"], self.columns)):
-            return (efi,)
+        if not found and self.hints.member:
+            return (self.hints.member,)
         return tuple(found[:1])
+
+
+def as_source(data: "Labelled", source: str) -> Source:
+    table = as_table(data, source)
+    carried = {table.title(name): measures(data) for name in table.columns}
+    dialect = getattr(data, "attrs", {}).get("dialect")
+    return Source(source, table.columns, table.decimal, measures=carried, dialect=dialect)
 
 
 def unequal_weights(title: str) -> ValueError:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import holds_dates, is_number, locate, raw_key, time_key
+from jaxcal._columns import as_times, holds_dates, is_number, locate, raw_key
 from jaxcal._labels._sources._source import Source
 from jaxcal._labels._units import canonical
 
@@ -25,9 +25,8 @@ def _each(spell: Callable[[str], str]) -> Callable[[Sequence[str]], list[str]]:
 
 
 def _as_dates(labels: Sequence[str]) -> list[str]:
-    try:
-        key = time_key(raw_key(pd.Series(labels)), "", None)
-    except ValueError:
+    key = as_times(raw_key(pd.Series(labels)))
+    if key is None:
         return list(labels)
     return [key.text[code] for code in key.codes]
 
@@ -35,7 +34,7 @@ def _as_dates(labels: Sequence[str]) -> list[str]:
 def partners(table: Source, name: str, present: Sequence[str]) -> np.ndarray:
     """For each label of a column, its position among `present`, or -1."""
     wanted = table.labels(name)
-    found = locate(wanted, present)
+    found = locate(wanted, present, loose=True)
     if (found >= 0).all() or name not in table:
         return found
     marks = {str(table.attribute(name, mark)).lower() for mark in ("standard_name", "units")}
@@ -45,4 +44,4 @@ def partners(table: Source, name: str, present: Sequence[str]) -> np.ndarray:
         respell = _as_dates
     else:
         respell = _each(canonical if name in ("unit", "units") else _rounded)
-    return np.where(found >= 0, found, locate(respell(wanted), respell(present)))
+    return np.where(found >= 0, found, locate(respell(wanted), respell(present), loose=True))

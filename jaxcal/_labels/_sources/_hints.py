@@ -1,0 +1,15 @@
+"""What is known of a table besides its cells."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hints:
+    """All that inference and execution learn of where a table came from. Columns are by name."""
+
+    member: str | None = None  # Numbers the members, unless a usual name does.
+    path: str | None = None  # A lead over which each such `member` is one joint draw.
+    round: str | None = None  # Says when a forecast was made, by labels that need be no times.
+    version: str | None = None  # Dates the revisions of an outcome.
+    numbered_by: str | None = None  # What has numbered the periods from 1, in words for a message.
+    with_outcomes: bool = False  # Each row has its outcome, so both sides have the same labels.
