@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcal._checks._sample import evenly, take_sample
 from jaxcal._runtime import Problem
-from jaxcal._support import Remark, doubt, option, option_of
+from jaxcal._support import Remark, doubt, layout_option, option
 from jaxcal.distributions import Foreign, WithCovariance, redundant_variables
 from jaxcal.series import Method
 
@@ -82,7 +82,7 @@ def _shifted(fit: _Fit) -> Remark | None:
         f"{'periods' if abs(best) > 1 else 'period'} {'later' if best > 0 else 'earlier'} "
         "far better, with "
         f"errors {best_ratio:.2f} times as large. Pair each forecast with the outcome that it is "
-        f"for. With labelled input, add the lead with {option_of('Layout', lead=...)}.",
+        f"for. With labelled input, add the lead with {layout_option(lead=...)}.",
         "shifted_periods",
     )
 

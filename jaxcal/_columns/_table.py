@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcal._columns._keys import Key, label_key, raw_key, text_of, without_point_zero
 from jaxcal._columns._numbers import looks_numeric, to_numbers
 from jaxcal._columns._times import time_key
-from jaxcal._support import UNNAMED, clean, first_of, fold, is_unnamed, listing
+from jaxcal._support import UNNAMED, clean, first_of, fold, is_unnamed, layout_option, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Table:
         name = self.get(given)
         if name is None:
             raise ValueError(
-                f"Layout({option}=...) names {given!r}, but the {self.source} have "
+                f"{layout_option(**{option: ...})} names {given!r}, but the {self.source} have "
                 f"{self.listing()}."
             )
         return name
@@ -56,7 +56,8 @@ class Table:
         if len(numeric) > 1:
             raise ValueError(
                 f"The {self.source} have several columns that may hold the values: "
-                f"{listing(map(self.title, numeric))}. Choose with Layout({option}=...)."
+                f"{listing(map(self.title, numeric))}. Choose with "
+                f"{layout_option(**{option: ...})}."
             )
         return next(iter(numeric or found), None)
 
@@ -104,7 +105,7 @@ def folded(titles: Iterable[str], source: str) -> list[str]:
     return [fold(title) if counts[fold(title)] == 1 else title for title in titles]
 
 
-def as_table(data: Any, source: str) -> Table:
+def as_table(data: pd.DataFrame | pd.Series, source: str) -> Table:
     """A table from a data frame or series. Its index counts as columns."""
     if not isinstance(data, pd.DataFrame | pd.Series):
         data = data.to_pandas()

@@ -1,14 +1,12 @@
 """The outcome of `diagnose`."""
 
 import dataclasses
-import html
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
 from jaxcal import plot
 from jaxcal._diagnosis._sizes import Sizes
-from jaxcal._support import with_remarks
+from jaxcal._support import Block, Findings, Heading, as_html, as_text, tag
 
 _FORMAT_VERSION = 1
 _NOTHING_FOUND = (
@@ -86,23 +84,19 @@ class Diagnosis:
             f"(family-wise level {100 * self.level:g}%)"
         )
 
-    def _paragraphs(self) -> list[str]:
+    def _blocks(self) -> list[Block]:
         items = [
             f"{number}. {finding.kind} ({_shown(finding.pvalue)}): {finding.message}"
             for number, finding in enumerate(self.findings, 1)
         ]
-        return with_remarks(items or [_NOTHING_FOUND], self.notes, self.warnings)
+        findings = Findings(items or [_NOTHING_FOUND], self.notes, self.warnings)
+        return [Heading(self._heading()), findings]
 
     def __str__(self) -> str:
-        paragraphs = (
-            textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False)
-            for text in self._paragraphs()
-        )
-        return "\n".join([self._heading(), *paragraphs])
+        return as_text(self._blocks(), width=88, hang=3)
 
     def _repr_html_(self) -> str:
-        texts = (self._heading(), *self._paragraphs())
-        return "<div>" + "".join(f"<p>{html.escape(text)}</p>" for text in texts) + "</div>"
+        return tag("div", as_html(self._blocks()))
 
 
 def _shown(pvalue: float) -> str:

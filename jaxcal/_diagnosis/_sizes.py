@@ -8,7 +8,7 @@ from scipy import special
 
 from jaxcal._diagnosis._contrasts import Contrasts
 from jaxcal._diagnosis._corrections import moments
-from jaxcal._support import Event, json_number
+from jaxcal._support import Block, Event, Paragraph, Tabular, as_text, json_number
 from jaxcal.stats import Array, Hac, ratio
 
 
@@ -81,14 +81,11 @@ class Sizes:
         return rows
 
     def __repr__(self) -> str:
-        rows = self._rows(12)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-            for name, *cells in rows
-        ]
-        hidden = len(self.spread) - len(rows) + 1
-        return "\n".join(lines + [f"and {hidden} variables that are less far off"] * bool(hidden))
+        header, *rows = self._rows(12)
+        blocks: list[Block] = [Tabular(header, rows, range(1, len(header)))]
+        if hidden := len(self.spread) - len(rows):
+            blocks.append(Paragraph(f"and {hidden} variables that are less far off"))
+        return as_text(blocks)
 
 
 def _margin(influence: Array, level: float) -> Array:

@@ -17,17 +17,7 @@ from jaxcal._labels import (
     unlike_measures,
     weights_by_label,
 )
-from jaxcal._support import (
-    Axis,
-    Event,
-    Labels,
-    Remark,
-    doubt,
-    option,
-    option_name,
-    typed,
-    without_codes,
-)
+from jaxcal._support import Axis, Event, Labels, doubt, option, option_name, typed, without_codes
 from jaxcal.series import Batch
 
 
@@ -136,7 +126,7 @@ def out_of_order(name: str, axis: str) -> str:
 
 
 def _labels(aligned: Aligned, naming: Naming, periods: int, variables: int) -> Labels:
-    doubts: list[Remark] = list(aligned.warnings)
+    doubts = list(map(as_remark, aligned.warnings))
 
     def chosen(name: str, axis: str, count: int) -> tuple[str, ...] | None:
         labels = getattr(naming, name)
@@ -154,7 +144,7 @@ def _labels(aligned: Aligned, naming: Naming, periods: int, variables: int) -> L
     return Labels(
         times=chosen("times", "periods", periods),
         variable_names=chosen("variable_names", "variables", variables),
-        notes=tuple(aligned.notes),
+        notes=tuple(map(as_remark, aligned.notes)),
         doubts=tuple(doubts),
         columns=aligned._columns,
         reordered=aligned._reordered,

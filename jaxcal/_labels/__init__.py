@@ -7,8 +7,15 @@ from jaxcal._labels._axes import (
     unlike_measures,
     variable_weights_in_order,
 )
-from jaxcal._labels._entry import find_groups, to_arrays
-from jaxcal._labels._layout import Aligned, Layout, Remarks, check_size, is_labelled
+from jaxcal._labels._entry import dialects, find_groups, to_arrays
+from jaxcal._labels._layout import (
+    LOSSES,
+    Aligned,
+    Labelled,
+    Layout,
+    Remarks,
+    check_size,
+    is_labelled,
+)
 from jaxcal._labels._units import canonical
 from jaxcal._labels._weights import weights_by_label
-from jaxcal._support import ENCODING_ATTRIBUTES, decoded, without_codes

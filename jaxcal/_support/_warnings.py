@@ -2,10 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
-
-# The start of a warning that the input may not mean what it was taken to mean.
-CHECK_INPUT = "Check the input."
+from collections.abc import Iterable
 
 
 class CalibrationWarning(UserWarning):
@@ -19,11 +16,3 @@ def warn_caller(messages: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, CalibrationWarning, stacklevel=level)
-
-
-def with_remarks(
-    findings: Iterable[str], notes: Iterable[str], cautions: Sequence[str]
-) -> list[str]:
-    """Paragraphs in the order in which to read them: no verdict before its warnings."""
-    rest = (note for note in notes if not any(note in caution for caution in cautions))
-    return [*(f"Warning: {x}" for x in cautions), *findings, *(f"Note: {x}" for x in rest)]

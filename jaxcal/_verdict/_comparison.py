@@ -1,13 +1,12 @@
 """`compare`: which of two forecasts scores better."""
 
 import dataclasses
-import textwrap
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from jaxcal._support import Remark, positions, warn_caller, with_remarks
+from jaxcal._support import Findings, Remark, as_text, positions, warn_caller
 from jaxcal._verdict._basis import UNKNOWN_WEIGHTS
 from jaxcal._verdict._result import CalibrationResult, pvalue_text
 from jaxcal.reductions import RECORDED_ESTIMATORS
@@ -64,8 +63,7 @@ class Comparison:
             f"{self.scores[1]:.4g}. Difference {self.difference:.3g} ({100 * (1 - self.level):g}% "
             f"interval {self.low:.3g} to {self.high:.3g}), p-value {pvalue_text(self.pvalue)}."
         )
-        texts = with_remarks([figures, self.reading], self.notes, self.warnings)
-        return "\n".join(textwrap.fill(text, 80, subsequent_indent="  ") for text in texts)
+        return as_text([Findings([figures, self.reading], self.notes, self.warnings)], width=80)
 
 
 def _obstacle(a: CalibrationResult, b: CalibrationResult) -> str | None:

@@ -1,21 +1,25 @@
 """The result of `calibration_test`, and its plain reading."""
 
 import dataclasses
-import html
 import math
 import os
-import textwrap
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from jaxcal._support import (
+    Block,
+    Findings,
+    Heading,
     Remark,
+    Tabular,
+    as_html,
+    as_text,
     json_number,
     opened_document,
     spelled,
-    with_remarks,
+    tag,
     write_document,
 )
 from jaxcal._verdict._basis import Basis
@@ -135,7 +139,10 @@ class CalibrationResult:
     @property
     def reading(self) -> str:
         """The verdict as a sentence."""
-        diagnose = spelled(python="jaxcal.diagnose", command="--diagnose")
+        return self._reading(spelled(python="jaxcal.diagnose", command="--diagnose"))
+
+    def _reading(self, diagnose: str) -> str:
+        """`diagnose` is where the reader finds out more."""
         plain = _READINGS[self.verdict].format(diagnose=diagnose)
         if self.sequential and self.verdict == PASSED:
             return f"There is {PASSED} so far."
@@ -182,47 +189,36 @@ class CalibrationResult:
         write_document(path, _FORMAT, encode(self))
 
     def _heading(self) -> str:
-        members = f", {self.members} members" if self.members else ""
-        variables = f", {self.variables} variable{'s' * (self.variables > 1)}" * bool(
-            self.variables
-        )
-        return f"{self.periods} periods{members}{variables} ({self.reduction}, {self.estimator})"
+        sizes = [f"{self.periods} periods"]
+        if self.members:
+            sizes.append(f"{self.members} members")
+        if self.variables:
+            sizes.append(f"{self.variables} variables" if self.variables > 1 else "1 variable")
+        return f"{', '.join(sizes)} ({self.reduction}, {self.estimator})"
 
-    def _table(self) -> list[tuple[str, str, str]]:
-        tests: dict[str, Any] = {"GBT": self.gbt, "entropy": self.entropy}
-        tests = {"sequential": self.sequential} if self.sequential else tests
-        rows = [
-            (name, f"{x.statistic:{'.3g' if self.sequential else '.2f'}}", pvalue_text(x.pvalue))
-            for name, x in tests.items()
-        ]
-        return [("test", "statistic", "p-value"), *rows]
+    def _table(self) -> Tabular:
+        if test := self.sequential:
+            rows = [("sequential", f"{test.statistic:.3g}", pvalue_text(test.pvalue))]
+        else:
+            tests = ("GBT", self.gbt), ("entropy", self.entropy)
+            rows = [(name, f"{x.statistic:.2f}", pvalue_text(x.pvalue)) for name, x in tests]
+        widths = 10 if self.sequential else 8, 10, 10
+        return Tabular(("test", "statistic", "p-value"), rows, range(1, 3), widths, indent=2)
 
-    def _remarks(self) -> list[str]:
+    def _blocks(self) -> list[Block]:
         half, most = self.coverage.values()
         sizes = (
             f"Mean score {self.mean_score:.4g}. The central 50% and 90% regions held {half:.0%} "
             f"and {most:.0%} of outcomes."
         )
-        return with_remarks([self.reading, sizes], self.notes, self.warnings)
+        findings = Findings([self.reading, sizes], self.notes, self.warnings)
+        return [Heading(self._heading()), self._table(), findings]
 
     def __repr__(self) -> str:
-        rows = [
-            f"  {name:<{8 + 2 * bool(self.sequential)}}{statistic:>10}{pvalue:>10}"
-            for name, statistic, pvalue in self._table()
-        ]
-        remarks = [
-            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-            for text in self._remarks()
-        ]
-        return "\n".join([self._heading(), *rows, *remarks])
+        return as_text(self._blocks(), width=_TEXT_WIDTH)
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in zip(("th", "td", "td"), self._table(), strict=True)
-        )
-        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
-        return f"<div><p>{html.escape(self._heading())}</p><table>{rows}</table>{remarks}</div>"
+        return tag("div", as_html(self._blocks()))
 
 
 def decode(record: dict[str, Any]) -> CalibrationResult:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._support import Remark, json_number
+from jaxcal._support import Remark, as_remark, json_number
 from jaxcal._verdict._basis import Basis
 from jaxcal.reductions import NAMES, RECORDED_ESTIMATORS, recorded
 from jaxcal.series import MEASURED, Background, CalibrationSeries, Method, with_background
@@ -63,9 +63,7 @@ def _encoded_background(background: Background | None) -> dict[str, list[Any]] |
 
 
 def _encoded_codes(record: dict[str, Any]) -> dict[str, Any] | None:
-    coded = {
-        name: [x if isinstance(x, Remark) else Remark(x) for x in record[name]] for name in _REMARKS
-    }
+    coded = {name: [as_remark(x) for x in record[name]] for name in _REMARKS}
     if not any(x.code for remarks in coded.values() for x in remarks):
         return None
     return {name: [vars(x) for x in remarks] for name, remarks in coded.items()}

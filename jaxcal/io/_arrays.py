@@ -6,22 +6,16 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from jaxcal._labels import (
-    Aligned,
-    Layout,
-    Remarks,
-    check_size,
-    is_labelled,
-    names,
-    to_arrays,
-    without_codes,
-)
-from jaxcal._support import fold, listing, require
+from jaxcal._labels import Aligned, Layout, Remarks, check_size, is_labelled, names, to_arrays
+from jaxcal._support import fold, layout_option, listing, require, sort_as_text, without_codes
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _FORECASTS = ("forecast", "forecasts", "members", "samples", "ensemble")
 _OBSERVATIONS = ("obs", "observations", "observed", "y")
@@ -29,7 +23,7 @@ _TIMES = ("times", "time")
 _VARIABLES = ("variable_names", "variables")
 
 
-def _header(stream: Any, path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _header(stream: IO[bytes], path: Path) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = npy.read_magic(stream)
     read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, fortran, dtype = read(stream)
@@ -82,20 +76,25 @@ def is_array_data(data: object) -> bool:
     return isinstance(data, np.ndarray | dict)
 
 
-def _named(arrays: Any, wanted: tuple[str, ...]) -> np.ndarray | None:
+def _named(arrays: object, wanted: tuple[str, ...]) -> np.ndarray | None:
     found = {fold(name): a for name, a in arrays.items()} if isinstance(arrays, Mapping) else {}
     return next((found[fold(name)] for name in wanted if fold(name) in found), None)
 
 
-def _values(data: Any, given: tuple[str, ...], usual: tuple[str, ...], option: str) -> np.ndarray:
+def _values(
+    data: np.ndarray | Mapping[str, np.ndarray],
+    given: tuple[str, ...],
+    usual: tuple[str, ...],
+    option: str,
+) -> np.ndarray:
     if not isinstance(data, Mapping):
         return data
     found = _named(data, given or usual)
     others = [a for name, a in data.items() if fold(name) not in (*_TIMES, *_VARIABLES)]
     if found is None and (given or len(others) != 1):
         raise ValueError(
-            f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. "
-            f"Name the right one with Layout({option}=...)."
+            f"The NPZ file has the arrays {listing(data)}, and no {(given or usual)[0]!r}. Name "
+            f"the right one with {layout_option(**{option: ...})}."
         )
     return others[0] if found is None else found
 
@@ -107,7 +106,9 @@ def _align(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> tuple[A
     """
     layout._allow("An array", "value", "obs_value", "dates")
     if len(layout.value) > 1:
-        raise ValueError("Layout(value=...) must name one array, which holds all variables.")
+        raise ValueError(
+            f"{layout_option(value=...)} must name one array, which holds all variables."
+        )
     if obs is None and not (isinstance(forecast, Mapping) and len(forecast) > 1):
         raise ValueError("The observations are missing. Give them too.")
     obs = forecast if obs is None else obs
@@ -143,10 +144,13 @@ def align_arrays(obs: Any, forecast: Any, layout: Layout, member_axis: int) -> t
         for name in data
         if fold(name) not in map(fold, known)
     ]
-    remarks = Remarks([f"Not used: the arrays {listing(unused)}."] if unused else [])
+    remarks = Remarks()
+    if unused:
+        remarks.note(f"Not used: the arrays {listing(unused)}.", "unused_arrays")
     if weights := [name for name in unused if names.LIKE_WEIGHT.search(fold(name))]:
         remarks.warn(
-            f"The array {weights[0]!r} is not used: all members and variables count alike."
+            f"The array {weights[0]!r} is not used: all members and variables count alike.",
+            "unused_weights",
         )
     obs, members = (without_codes(x, layout.fill_value) for x in (aligned.obs, aligned.forecast))
     return remarks.on(replace(aligned, obs=obs, forecast=members)), member_axis
@@ -163,15 +167,17 @@ def _agree(pair: list[np.ndarray | None]) -> bool:
 def _in_order(times: np.ndarray | None) -> bool:
     if times is None:
         return True
-    if times.dtype.kind in "SU":
-        text = times.astype(str).ravel()
-        # Only ISO dates sort as text does.
-        if not all(t[4:5] == "-" and len(t) == len(text[0]) and t[:4].isdigit() for t in text):
-            return False
+    if times.dtype.kind in "SU" and not sort_as_text(times.astype(str).ravel().tolist()):
+        return False
     return times.ndim == 1 and bool((times[1:] > times[:-1]).all())
 
 
-def _with_labels(array: np.ndarray, dims: tuple[str, ...], times: list, variables: list) -> Any:
+def _with_labels(
+    array: np.ndarray,
+    dims: tuple[str, ...],
+    times: list[np.ndarray | None],
+    variables: list[np.ndarray | None],
+) -> "xr.DataArray":
     labels = {"time": _either(times), "variable": _either(variables)}
     dims = dims[: array.ndim]
     coords = {dim: np.asarray(v) for dim, v in labels.items() if v is not None and dim in dims}

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxcal._support import CHECK_INPUT, progress_bar, require, warn_caller
+from jaxcal._support import doubt, progress_bar, require, warn_caller
 from jaxcal.io import _netcdf
 from jaxcal.io._arrays import read_npy, read_npz
 from jaxcal.io._folders import is_zarr, list_folder, remarks_on
@@ -110,10 +110,11 @@ def read_except(
         data = _tables.from_folder(contents, path) if is_folder else contents[path]
         in_doubt = POINT_IN_DOUBT if any(x.get("semicolons") for x in attrs) else None
         data.attrs = {"decimal": _DECIMALS[decimal] or in_doubt}
-        data.attrs |= {"stan": True} if any(x.get("stan") for x in attrs) else {}
+        if dialect := next((x["dialect"] for x in attrs if x.get("dialect")), None):
+            data.attrs["dialect"] = dialect
     if skipped and hasattr(data, "attrs"):
         data.attrs |= remarks_on(skipped, path)
-        warn_caller(f"{CHECK_INPUT} {text}" for text in data.attrs["jaxcal_warnings"])
+        warn_caller(doubt(text, text.code) for text in data.attrs["jaxcal_warnings"])
     return data
 
 

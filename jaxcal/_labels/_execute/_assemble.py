@@ -7,18 +7,29 @@ import numpy as np
 
 from jaxcal._columns import representatives, to_array
 from jaxcal._labels import _names as names
-from jaxcal._labels._execute._coverage import CHECK_COLUMNS, Coverage
+from jaxcal._labels._execute._coverage import check_columns, complete_periods
 from jaxcal._labels._execute._extras import column_of, event_of
+from jaxcal._labels._execute._outcomes import Outcomes
+from jaxcal._labels._execute._rows import Rows
+from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Aligned, Remarks, check_size
-from jaxcal._support import listing
+from jaxcal._support import layout_option, listing
 
-_CHOOSE_DUPLICATE = "Otherwise choose with Layout(duplicates='first') or Layout(duplicates='last')."
 # Past this many cells for each value given, the array is nearly all padding.
 _MAX_PADDING = 100
 
 
+def _choose_duplicate() -> str:
+    first, last = layout_option(duplicates="first"), layout_option(duplicates="last")
+    return f"Otherwise choose with {first} or {last}."
+
+
 @dataclass(frozen=True, eq=False)
-class Assembler(Coverage):
+class Assembler:
+    reading: Reading
+    forecasts: Rows
+    outcomes: Outcomes
+    partial: bool  # Whether one outcome is enough to keep a period.
     summary: str
     remarks: Remarks
     duplicates: str
@@ -26,10 +37,11 @@ class Assembler(Coverage):
     def __call__(self, rows: np.ndarray) -> Aligned:
         forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
         remarks.notes, general = [], remarks.notes
-        rows = self._complete_periods(self._distinct(rows, remarks.notes), remarks)
+        rows = self._distinct(rows, remarks)
+        rows = complete_periods(reading, forecasts, self.outcomes, rows, self.partial, remarks)
         remarks.notes += general
-        period, periods = self._codes((reading.clock.period,), rows)
-        variable, variables = self._codes(reading.joint, rows)
+        period, periods = forecasts.codes((reading.clock.period,), rows)
+        variable, variables = forecasts.codes(reading.joint, rows)
         task = period * variables + variable
         first = rows[representatives(task, periods * variables)].reshape(periods, variables)
         obs = self._observations(rows, task, first.ravel(), variables)
@@ -77,20 +89,21 @@ class Assembler(Coverage):
         if not missing.any():
             return ""
         t, j, k = np.unravel_index(missing.argmax(), missing.shape)
-        table, task = self.reading.forecasts, rows[(period == t) & (variable == k)]
-        where = self._describe(task[0], (self.reading.clock.period, *self.reading.joint))
+        forecasts, table = self.forecasts, self.reading.forecasts
+        task = rows[(period == t) & (variable == k)]
+        where = forecasts.describe(task[0], (self.reading.clock.period, *self.reading.joint))
         full = missing.shape[1]
         if not table.members:
             return f"The forecasts have no value for {where} in member {j + 1} of {full}."
-        if (empty := task[np.isnan(self.forecasts.values[task, 0])]).size:
-            member = self._describe(empty[0], table.members)
+        if (empty := task[np.isnan(forecasts.values[task, 0])]).size:
+            member = forecasts.describe(empty[0], table.members)
             return f"The forecasts have no value for {where}, {member}."
         return f"The forecast for {where} has {task.size} members where others have {full}."
 
-    def _distinct(self, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    def _distinct(self, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
         forecasts = self.forecasts
         keys = (self.reading.clock.period, *self.reading.forecasts.members, *self.reading.joint)
-        cell, cells = self._codes(keys, rows)
+        cell, cells = forecasts.codes(keys, rows)
         if cells == rows.size:
             return rows
         kept = rows[representatives(cell, cells, "last" if self.duplicates == "last" else "first")]
@@ -100,31 +113,32 @@ class Assembler(Coverage):
             row, column = np.argwhere(differs)[0]
             raise ValueError(
                 "The forecasts have duplicate rows that disagree: "
-                f"{self._describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
+                f"{forecasts.describe(rows[row], keys)} has {theirs[row, column]:.10g} and "
                 f"{ours[row, column]:.10g}. If another column tells them apart, name it with "
-                f"Layout(by=...) or Layout(joint=...). {_CHOOSE_DUPLICATE}"
+                f"{layout_option(by=...)} or {layout_option(joint=...)}. {_choose_duplicate()}"
             )
-        notes.append(f"Duplicate forecast rows left out: {rows.size - cells:,}.")
+        remarks.note(f"Duplicate forecast rows left out: {rows.size - cells:,}.", "duplicate_rows")
         return np.sort(kept)
 
     def _observations(
         self, rows: np.ndarray, task: np.ndarray, first: np.ndarray, variables: int
     ) -> np.ndarray:
-        outcomes, keys = self.outcomes, (self.reading.clock.period, *self.reading.joint)
+        forecasts, outcomes = self.forecasts, self.outcomes
+        keys = (self.reading.clock.period, *self.reading.joint)
         index = outcomes.index[first]
         mixed = np.flatnonzero(outcomes.index[rows] != index[task])
         if mixed.size:
             raise ValueError(
-                f"The members of {self._describe(rows[mixed[0]], keys)} are for different outcomes "
-                f"(matched on {self.reading.matched_on}). {CHECK_COLUMNS}"
+                f"The members of {forecasts.describe(rows[mixed[0]], keys)} are for different "
+                f"outcomes (matched on {self.reading.matched_on}). {check_columns()}"
             )
         known = index[:variables][index[:variables] >= 0]
         if np.unique(known).size < known.size:
             raise ValueError(
-                f"Different labels of {self._titles(self.reading.joint)} have "
-                f"the same observation (matched on {self.reading.matched_on}). Name the "
-                "observations' column with Layout(match=...), give a lead with Layout(lead=...), "
-                "or test the labels apart with Layout(by=...)."
+                f"Different labels of {forecasts.listing(self.reading.joint)} have the same "
+                f"observation (matched on {self.reading.matched_on}). Name the observations' "
+                f"column with {layout_option(match=...)}, give a lead with "
+                f"{layout_option(lead=...)}, or test the labels apart with {layout_option(by=...)}."
             )
         contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]) & (index >= 0))
         if contested.size and self.duplicates == "raise":
@@ -134,9 +148,10 @@ class Assembler(Coverage):
             advice = f" (their other columns are {others})" if others else ""
             raise ValueError(
                 "The observations have duplicate rows that disagree: the outcome of "
-                f"{self._describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
+                f"{forecasts.describe(first[at], keys)} is {outcomes.values[index[at]]:.10g} and "
                 f"{outcomes.rivals[index[at]]:.10g}. If another column tells them apart{advice}, "
-                f"use Layout(select=...) or Layout(match=...). {_CHOOSE_DUPLICATE}"
+                f"use {layout_option(select=...)} or {layout_option(match=...)}. "
+                f"{_choose_duplicate()}"
             )
         return np.where(index >= 0, outcomes.values[index], np.nan).reshape(-1, variables)
 
@@ -149,25 +164,26 @@ class Assembler(Coverage):
             if "" in key.text and (blank := key.codes[rows] == key.text.index("")).any():
                 raise ValueError(
                     f"Column {table.title(name)!r} of the forecasts is empty for "
-                    f"{self._describe(rows[blank][0], (time,))}. Number every member."
+                    f"{forecasts.describe(rows[blank][0], (time,))}. Number every member."
                 )
         # A member's label counts within its period only: hubs number samples afresh each round.
-        draw, draws = self._codes((time, *table.members), rows)
+        draw, draws = forecasts.codes((time, *table.members), rows)
         sizes = np.bincount(period[representatives(draw, draws)], minlength=periods)
         if 2 * rows.size <= draws * count:
             joint = ", ".join(map(table.title, self.reading.joint))
             raise ValueError(
-                f"The members ({table.member_title}) are not joint over {joint}: on average, "
-                f"one has {rows.size / draws:.3g} of the {count:,} variables. Name the columns "
-                "that a member spans with Layout(joint=...), and the others with Layout(by=...)."
+                f"The members ({table.member_title}) are not joint over {joint}: on average, one "
+                f"has {rows.size / draws:.3g} of the {count:,} variables. Name the columns that a "
+                f"member spans with {layout_option(joint=...)}, and the others with "
+                f"{layout_option(by=...)}."
             )
         shape = (periods, int(sizes.max()), count)
         cells = shape[0] * shape[1] * shape[2]
         what = f"{shape[0]:,} periods, {shape[1]:,} members and {shape[2]:,} variables make"
-        check_size(cells, what, CHECK_COLUMNS)
+        check_size(cells, what, check_columns())
         if cells > _MAX_PADDING * rows.size:
             raise ValueError(
-                f"{what} {cells:,} values, but {rows.size:,} are given. {CHECK_COLUMNS}"
+                f"{what} {cells:,} values, but {rows.size:,} are given. {check_columns()}"
             )
         members = np.full(shape, np.nan, forecasts.values.dtype)
         slot = draw - (np.cumsum(sizes) - sizes)[period]

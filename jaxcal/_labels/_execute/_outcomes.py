@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import MISSING, Key, combine, loosely, representatives
+from jaxcal._columns import MISSING, Key, combine, locate, loosely, representatives
 from jaxcal._labels._execute._leads import shifted
 from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
 from jaxcal._labels._layout import Layout, Remarks
 from jaxcal._labels._sources import partners
-from jaxcal._support import UNNAMED, listing
+from jaxcal._support import UNNAMED, layout_option, listing
 
 _TIME, _VERSION, _ROW = "(time)", "(version)", "(row)"
 
@@ -34,7 +34,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     how = reading.clock.formula(reading.forecasts)
     positions = {_TIME: _locate_times(due, observed.keys[_TIME], how, remarks)[due.codes]}
     absent = {}
-    for name in (*reading.matched, *filter(None, [reading.outcomes_by])):
+    for name in reading.outcome_keys:
         found = _locate_labels(reading, name, observed.keys[name], remarks)
         positions[name], absent[name] = found[forecasts.keys[name].codes], found < 0
     codes, values = [observed.keys[name].codes for name in positions], observed.values[:, 0]
@@ -44,7 +44,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     differs = values != values[kept][cell]
     rivals[cell[differs]] = values[differs]
     index = _look_up(list(positions.values()), [x[kept] for x in codes])
-    for name in () if reading.one_table else reading.compared:
+    for name in reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
     return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept], kept)
@@ -53,24 +53,28 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     """The observations that have a value, keyed by the names of the forecasts' columns."""
     table, time = reading.observations, reading.clock.observed
-    pairs = reading.matched | ({} if reading.one_table else reading.compared)
+    pairs = reading.matched | reading.compared
     keys = {ours: table.key(theirs) for ours, theirs in pairs.items()}
-    identifying = [_TIME, *reading.matched, *filter(None, [reading.outcomes_by])]
+    identifying = [_TIME, *reading.outcome_keys]
     keys[_TIME] = table.times(time, layout.dates)
-    if revised := "as_of" in table and "as_of" not in (time, *reading.matched.values()):
-        keys[_VERSION] = table.times("as_of", layout.dates)
+    dated_by = table.hints.version
+    if dated_by and dated_by in table and dated_by not in (time, *reading.matched.values()):
+        keys[_VERSION] = table.times(dated_by, layout.dates)
     count = len(next(iter(table.blocks.values())))
     keys[_ROW] = Key(np.arange(count, dtype=np.int32), pd.RangeIndex(count))
     rows = stacked(keys, table.blocks, reading.outcomes_by)
     rows = rows.take(~np.isnan(rows.values[:, 0]))
-    if not revised:
+    if _VERSION not in keys:
         return rows
     cell, count = combine([rows.keys[name].codes for name in identifying], len(rows.values))
     version = rows.keys[_VERSION].codes
     newest = np.zeros(count, version.dtype)
     np.maximum.at(newest, cell, version)
     if (version != newest[cell]).any():
-        remarks.notes.append("Of revised observations, the version with the latest as_of is used.")
+        remarks.note(
+            f"Of revised observations, the version with the latest {dated_by} is used.",
+            "latest_version",
+        )
     return rows.take(version == newest[cell])
 
 
@@ -98,35 +102,44 @@ def _locate_times(wanted: Key, present: Key, how: str, remarks: Remarks) -> np.n
         )
     kinds = {wanted.labels.dtype.kind, present.labels.dtype.kind}
     if kinds == {"M"} or kinds == {"i"}:
-        found = present.labels.get_indexer(wanted.labels)
+        found = locate(wanted.labels, present.labels)
     else:
-        texts = (pd.Index(key.text, dtype=object) for key in (present, wanted))
-        found = pd.Index.get_indexer(*texts)
+        found = locate(wanted.text, present.text)
     if (
         (found < 0).any()
         and (ours := _months(wanted)) is not None
         and (theirs := _months(present)) is not None
     ):
-        by_month = theirs.get_indexer(ours)
+        by_month = locate(ours, theirs)
         if (new := np.flatnonzero((found < 0) & (by_month >= 0))).size:
             pair = wanted.labels[new[0]], present.labels[by_month[new[0]]]
             text = (
                 f"Both sides are monthly, and are matched by month: {wanted.text[new[0]]} with "
                 f"{present.text[by_month[new[0]]]} in the observations."
             )
-            remarks.notes.append(text)
+            remarks.note(text, "matched_by_month")
             # The end of a month is also the start of the next.
             if not any(14 <= label.day <= 17 for label in pair):
-                remarks.warn(f"{text} If they are not for the same month, stamp them alike.")
+                remarks.warn(
+                    f"{text} If they are not for the same month, stamp them alike.",
+                    "matched_by_month",
+                )
             return by_month
     if (found < 0).all():
-        remedy = "Check that the files belong together, or name the columns with Layout(match=...)."
+        remedy = (
+            "Check that the files belong together, or name the columns with "
+            f"{layout_option(match=...)}."
+        )
         if how == UNNAMED:
-            remedy = "Name the column that holds the period with Layout(time=...)."
+            remedy = f"Name the column that holds the period with {layout_option(time=...)}."
         elif "M" in kinds and kinds & {"i", "f"}:
-            remedy = "If the numbers are a spreadsheet's dates, use Layout(dates='serial')."
+            remedy = (
+                f"If the numbers are a spreadsheet's dates, use {layout_option(dates='serial')}."
+            )
         elif " + " in how and "floor(" not in how:
-            remedy = "If a lead of 0.5 days means the first day, use Layout(floor_lead=True)."
+            remedy = (
+                f"If a lead of 0.5 days means the first day, use {layout_option(floor_lead=True)}."
+            )
         raise ValueError(
             f"No forecast has an outcome: the forecasts are for {_span(wanted)} ({how}), and the "
             f"observations for {_span(present)}, with no time in common. {remedy}"
@@ -147,20 +160,23 @@ def _locate_labels(reading: Reading, name: str, present: Key, remarks: Remarks) 
         raise ValueError(
             f"No forecast has an outcome: {title!r} is {listing(wanted, 4)} in the forecasts and "
             f"{listing(present.text, 4)} in the observations. Use the same labels in both or, if "
-            f"the column does not say what was observed, Layout(ignore={title!r})."
+            f"the column does not say what was observed, {layout_option(ignore=title)}."
         )
     pairs = [(ours, present.text[i]) for ours, i in zip(wanted, found, strict=True) if i >= 0]
     if name in table and (respelled := [pair for pair in pairs if pair[0] != pair[1]]):
-        remarks.notes.append(
-            "Labels of {} are matched despite their spelling, such as {!r} with {!r} in the "
-            "observations.".format(title, *respelled[0])
+        ours, theirs = respelled[0]
+        remarks.note(
+            f"Labels of {title} are matched despite their spelling, such as {ours!r} with "
+            f"{theirs!r} in the observations.",
+            "labels_respelled",
         )
     used = {loosely(theirs): theirs for _, theirs in pairs}
     spare = set(present.text) - {theirs for _, theirs in pairs}
     if twin := min((label for label in spare if loosely(label) in used), default=None):
-        remarks.notes.append(
+        remarks.note(
             f"The observations for {title} {twin!r} are not used; those for "
-            f"{used[loosely(twin)]!r} are."
+            f"{used[loosely(twin)]!r} are.",
+            "twin_label_unused",
         )
     return found
 
@@ -179,10 +195,13 @@ def _compare(reading: Reading, name: str, codes: np.ndarray, theirs: Key, remark
     if reading.by_row_number:
         raise ValueError(
             f"No column is known to name the period, and by the rows' numbers {text}. If it names "
-            f"the period, use Layout(time={title!r}). If not, use Layout(ignore={title!r})."
+            f"the period, use {layout_option(time=title)}. If not, use "
+            f"{layout_option(ignore=title)}."
         )
     remarks.warn(
-        f"{text}. Nothing was converted. If they are the right pair, use Layout(ignore={title!r})."
+        f"{text}. Nothing was converted. If they are the right pair, use "
+        f"{layout_option(ignore=title)}.",
+        "labels_disagree",
     )
 
 

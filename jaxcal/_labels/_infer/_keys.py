@@ -1,15 +1,14 @@
 """The parts of the columns of labels: matched, compared, joint, a group, or none."""
 
 from collections.abc import Callable, Collection
-from typing import Any
 
-from jaxcal._columns import Key, follows_from, looks_like_amounts, looks_numeric, raw_key
+from jaxcal._columns import follows_from, looks_like_amounts, looks_numeric, raw_key
 from jaxcal._labels import _names as names
 from jaxcal._labels._infer._clock import Clock
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source, partners, unequal_weights
-from jaxcal._support import UNNAMED, first_of, listing
+from jaxcal._support import UNNAMED, first_of, layout_option, listing
 
 
 def shared_columns(
@@ -62,7 +61,6 @@ def descriptions(
     shared: dict[str, str],
     clock: Clock,
     asked: Collection[str],
-    own: bool,
 ) -> list[str]:
     """The shared columns that are not needed to find an outcome, such as a name beside a code."""
 
@@ -92,8 +90,11 @@ def descriptions(
     kept, found = dict(shared), []
     for name in candidates:
         rest = [obs.raw(theirs) for ours, theirs in kept.items() if ours != name]
-        rest += [obs.raw(n) for n in (clock.observed, "as_of") if n in obs]
-        outcomes = map(_as_key, obs.blocks.values()) if own else [obs.raw(shared[name])]
+        rest += [obs.raw(n) for n in (clock.observed, obs.hints.version) if n and n in obs]
+        if table.hints.with_outcomes:
+            outcomes = [raw_key(block[:, 0]) for block in obs.blocks.values()]
+        else:
+            outcomes = [obs.raw(shared[name])]
         key = table.raw(name)
         ours = [table.raw(n) for n in table.columns if n not in (name, UNNAMED)]
         ours = [other for other in ours if other.size <= key.size or 2 * other.size <= len(table)]
@@ -106,8 +107,18 @@ def descriptions(
     return found
 
 
-def _as_key(block: Any) -> Key:
-    return raw_key(block[:, 0])
+def comparable(table: Source, described: list[str], parts: list[str]) -> list[str]:
+    """The `descriptions` in which a forecast should agree with its outcome."""
+    if table.hints.with_outcomes:
+        return []
+    task = [table.raw(name) for name in parts if name in table]
+    return [
+        name
+        for name in described
+        if name not in (*names.LEADS, *table.dimensions)
+        and follows_from(table.raw(name), task)
+        and not is_row_counter(table, name)
+    ]
 
 
 def joint_and_groups(
@@ -133,7 +144,8 @@ def joint_and_groups(
     if twice := [name for name in parts if parts.count(name) > 1]:
         raise ValueError(
             f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of "
-            "Layout(time=...), Layout(member=...), Layout(joint=...) and Layout(by=...)."
+            f"{layout_option(time=...)}, {layout_option(member=...)}, {layout_option(joint=...)} "
+            f"and {layout_option(by=...)}."
         )
     keys = {name: table.raw(name) for name in table.columns if name != UNNAMED or name in parts}
     others = [name for name in keys if name not in parts and keys[name].size > 1]
@@ -170,26 +182,29 @@ def _check_observed(table: Source, name: str, matched: Collection[str]) -> None:
     title = table.title(name)
     raise ValueError(
         f"The forecasts are for several values of {title!r} ({listing(table.labels(name), 4)}), "
-        f"but the observations have no such column. Keep one with Layout(select={{{title!r}: "
-        f"...}}), or name the observations' column with Layout(match={{{title!r}: ...}})."
+        "but the observations have no such column. Keep one with "
+        f"{layout_option(select={title: ...})}, or name the observations' column with "
+        f"{layout_option(match={title: ...})}."
     )
 
 
 def refuse_if_lost(table: Source, name: str, observed: Collection[str], layout: Layout) -> None:
     """A weight or a variable, in which the members differ, must not drop out of the test."""
     title, column = table.title(name), table.columns[name]
-    if names.LIKE_WEIGHT.search(name) and looks_numeric(column) and name not in observed:
+    is_observed = name in observed and not table.hints.with_outcomes
+    if names.LIKE_WEIGHT.search(name) and looks_numeric(column) and not is_observed:
         raise unequal_weights(title)
     if layout.value or names.VARIABLE in table or is_row_counter(table, name):
         return
-    if name in observed and looks_like_amounts(column):
+    if is_observed and looks_like_amounts(column):
+        variables = [*list(table.blocks)[:3], title]
         raise ValueError(
             f"The members differ in {title!r}, which the observations have too. If it is a "
-            f"variable, name them all, as in Layout(value={[*list(table.blocks)[:3], title]}). "
-            f"If not, use Layout(ignore={title!r})."
+            f"variable, name them all, as in {layout_option(value=variables)}. If not, use "
+            f"{layout_option(ignore=title)}."
         )
     if table.variables and looks_numeric(column):
         raise ValueError(
             f"The forecasts have a variable {title!r}, which the observations lack. Add it there, "
-            f"or leave it out with Layout(ignore={title!r})."
+            f"or leave it out with {layout_option(ignore=title)}."
         )

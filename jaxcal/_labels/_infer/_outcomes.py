@@ -5,15 +5,16 @@ from jaxcal._labels import _names as names
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source
-from jaxcal._support import UNNAMED, first_of, fold
+from jaxcal._support import UNNAMED, first_of, fold, layout_option
 
 
 def outcome_columns(
-    forecasts: Source, table: Source, own: bool, layout: Layout
+    forecasts: Source, table: Source, layout: Layout
 ) -> tuple[dict[str, str], str | None]:
     """The columns of outcomes by label and, if there is one for each label of a key, that key."""
     if layout.obs_value:
         return {"value": table.find(layout.obs_value, "obs_value")}, None
+    own = forecasts.hints.with_outcomes
     variables = set(map(fold, forecasts.variables))
     labels = set() if own else set(forecasts.columns) - variables - set(names.OBSERVED_VALUES)
     taken = {UNNAMED, *labels, *map(table.get, layout.match.values())}
@@ -34,7 +35,7 @@ def outcome_columns(
     if own:
         raise ValueError(
             "The observations are missing. Give them too, or name their column with "
-            "Layout(obs_value=...)."
+            f"{layout_option(obs_value=...)}."
         )
     numeric = [
         name
@@ -52,5 +53,5 @@ def outcome_columns(
     raise ValueError(
         f"The observations have {table.listing()}: none is named 'value' or 'observation', and "
         "none is a variable of the forecasts. Name the column of outcomes with "
-        "Layout(obs_value=...)."
+        f"{layout_option(obs_value=...)}."
     )

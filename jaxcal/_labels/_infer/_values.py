@@ -17,7 +17,7 @@ from jaxcal._columns import (
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source
-from jaxcal._support import UNNAMED, first_of, fold, listing, without_codes
+from jaxcal._support import UNNAMED, first_of, fold, layout_option, listing, without_codes
 
 _MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
 
@@ -43,12 +43,10 @@ def with_blocks(table: Source, sets: dict[str, list[str]], layout: Layout) -> So
     )
 
 
-def forecast_values(table: Source, observed: Collection[str], own: bool, layout: Layout) -> Source:
-    """`observed` has the names that the observations may hold values of, in the `own` table too."""
+def forecast_values(table: Source, observed: Collection[str], layout: Layout) -> Source:
+    """`observed` has the names that the observations may hold values of."""
     if table.blocks:
         return with_blocks(table, {}, layout)
-    if table.from_stan:
-        layout = replace(layout, value=(), member=())
     members = (
         () if layout.member_columns and not layout.member else table.member_columns(layout.member)
     )
@@ -56,12 +54,13 @@ def forecast_values(table: Source, observed: Collection[str], own: bool, layout:
     labels = {UNNAMED, *members, *map(table.get, filter(None, asked))}
     free = [name for name in table.columns if name not in labels]
     if members:
-        columns = _value_columns(table, free, members, observed, own, layout)
+        columns = _value_columns(table, free, members, observed, layout)
         sets = {table.title(name): [name] for name in columns}
         if twice := [name for name in columns if name in (*members, table.get(layout.time))]:
             raise ValueError(
                 f"Column {table.title(twice[0])!r} is given two parts. Name it in only one of "
-                "Layout(time=...), Layout(member=...) and Layout(value=...)."
+                f"{layout_option(time=...)}, {layout_option(member=...)} and "
+                f"{layout_option(value=...)}."
             )
     else:
         free = [name for name in free if name not in (*names.KEYS, *names.TIMES)]
@@ -69,7 +68,7 @@ def forecast_values(table: Source, observed: Collection[str], own: bool, layout:
     if len(sets) > 1 and names.VARIABLE in table:
         raise ValueError(
             f"There is a column 'variable', and also several columns of values ({listing(sets)}). "
-            "Choose one of these with Layout(value=...)."
+            f"Choose one of these with {layout_option(value=...)}."
         )
     title = ", ".join(map(table.title, members)) or f"{len(next(iter(sets.values())))} columns"
     filled = with_blocks(table, sets, layout)
@@ -84,12 +83,13 @@ def _value_columns(
     free: list[str],
     members: tuple[str, ...],
     observed: Collection[str],
-    own: bool,
     layout: Layout,
 ) -> list[str]:
     if layout.value:
         return list(dict.fromkeys(table.find(given, "value") for given in layout.value))
+    own = table.hints.with_outcomes
     is_long = own or names.VARIABLE in table
+    outcomes = (*names.OUTCOMES, table.get(layout.obs_value)) if own else ()
     # A column named like a label is a variable if it is measured, and was observed too.
     task = [
         name
@@ -104,7 +104,7 @@ def _value_columns(
         and looks_numeric(table.columns[name])
         and not holds_dates(table.columns[name])
         and not is_row_counter(table, name)
-        and not (own and (name in names.OUTCOMES or name == table.get(layout.obs_value)))
+        and name not in outcomes
     ]
     shared = [name for name in numeric if fold(name) in observed]
     task += [n for n in table.columns if n in observed and n not in (*numeric, *members, *task)]
@@ -121,7 +121,7 @@ def _value_columns(
     if not found and len(others) != 1:
         raise ValueError(
             f"The forecasts have {table.listing()}: none is named 'value', and none is a variable "
-            "of the observations. Name the column of values with Layout(value=...)."
+            f"of the observations. Name the column of values with {layout_option(value=...)}."
         )
     return found or others
 
@@ -131,7 +131,7 @@ def _is_label(table: Source, name: str, task: list[str], members: tuple[str, ...
     if looks_measured(table.columns[name]):
         return False
     label, member = table.raw(name), list(map(table.raw, members))
-    tasks = [label.with_codes(0 * label.codes), *map(table.raw, task)]
+    tasks = [label.with_codes(np.zeros_like(label.codes)), *map(table.raw, task)]
     pairs, triples = count_distinct(*tasks, label), count_distinct(*tasks, label, *member)
     if name in names.COORDINATES:
         return 2 * pairs <= triples
@@ -169,15 +169,15 @@ def _member_columns(
     if not sets or (not layout.member_columns and min(map(len, sets.values())) < 2):
         raise ValueError(
             f"The forecasts have {table.listing()}, and no members were found among these. Name "
-            "the column that numbers the members with Layout(member=...), or the members' own "
-            "columns with a pattern such as Layout(member_columns='m*'). The forecasts are the "
-            "first file, and must be samples: quantiles will not do."
+            f"the column that numbers the members with {layout_option(member=...)}, or the "
+            f"members' own columns with a pattern such as {layout_option(member_columns='m*')}. "
+            "The forecasts are the first file, and must be samples: quantiles will not do."
         )
     if len({tuple(sorted(members.values())) for members in sets.values()}) > 1:
         counts = ", ".join(f"{len(columns)} for {title!r}" for title, columns in sets.items())
         raise ValueError(
             f"The variables do not have the same members ({counts}). Leave out the odd columns "
-            "with Layout(ignore=...)."
+            f"with {layout_option(ignore=...)}."
         )
     return {title: [[*m][i] for i in natural_order([*m])] for title, m in sets.items()}
 
