@@ -17,7 +17,17 @@ from jaxcal._labels import (
     unlike_measures,
     weights_by_label,
 )
-from jaxcal._support import Axis, Event, Labels, doubt, option, option_name, typed, without_codes
+from jaxcal._support import (
+    Axis,
+    Event,
+    Labels,
+    as_remark,
+    doubt,
+    option,
+    option_name,
+    typed,
+    without_codes,
+)
 from jaxcal.series import Batch
 
 

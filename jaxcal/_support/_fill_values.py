@@ -1,12 +1,12 @@
 """Values that stand for "missing": by a user's word, or by the NetCDF and CF conventions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import xarray as xr
+# An xarray variable. The formulas take one as a plain array, and import nothing that knows a table.
+Variable = Any
 
 # What the NetCDF library stores where nothing was written. Bytes have no such value.
 _DEFAULT_FLOAT = 9.969209968386869e36
@@ -29,7 +29,7 @@ def without_codes(values: np.ndarray, codes: float | Sequence[float]) -> np.ndar
     return values
 
 
-def decoded(array: "xr.DataArray") -> np.ndarray:
+def decoded(array: Variable) -> np.ndarray:
     """The numbers of an xarray variable, NaN where its attributes or NetCDF call one missing."""
     values, attrs, encoding = array.to_numpy(), array.attrs, array.encoding
     if values.dtype.kind not in "iuf" or not values.size:
@@ -66,7 +66,7 @@ def _stands_apart(values: np.ndarray, marked: np.ndarray) -> bool:
 
 
 def _outside(
-    array: "xr.DataArray", values: np.ndarray, limit: float, sign: int, slack: float
+    array: Variable, values: np.ndarray, limit: float, sign: int, slack: float
 ) -> np.ndarray:
     beyond = sign * (values - limit) > slack + 1e-6 * abs(limit)
     if beyond.sum() > 0.9 * np.isfinite(values).sum():

@@ -189,7 +189,7 @@ def _answer(grouped: GroupedResult) -> str:
     """All warnings are on standard error. A saved verdict also needs the doubts about its input."""
     answer = whole(grouped)
     is_saved = not (sys.stdout.isatty() and sys.stderr.isatty())
-    doubts = tuple(x for x in answer.warnings if is_saved and as_remark(x).about_input)
+    doubts = tuple(x for x in map(as_remark, answer.warnings) if is_saved and x.about_input)
     if isinstance(answer, GroupedResult):
         return answer._text(doubts)
     return str(dataclasses.replace(answer, warnings=doubts))
