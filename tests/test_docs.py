@@ -1,17 +1,13 @@
 """Every Python example in the manual runs, and every link leads somewhere."""
 
-import doctest
 import re
-import shutil
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tests.examples import ROOT, run_examples
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SIMULATING = ("power.md", "case-studies.md")
-# An example's output is checked if a `text` block follows it at once.
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize(
@@ -23,22 +19,8 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOT
     ],
 )
 def test_examples(page, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
-    for code, output in EXAMPLE.findall(page.read_text("utf-8")):
-        capsys.readouterr()
-        if ">>> " in code:
-            test = doctest.DocTestParser().get_doctest(code, namespace, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(
-                optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-            )
-            assert not runner.run(test, clear_globs=False).failed
-            namespace = test.globs
-        else:
-            exec(compile(code, page.name, "exec"), namespace)
-        if output:
-            assert capsys.readouterr().out.split() == output.split()
+    assert run_examples(page, capsys)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -66,4 +66,4 @@ def calibration_series(
     task = make_task(batch, options)
     if nan_policy == "omit" and batch.members is not None:
         task = task.ragged()
-    return run_task(task, key)
+    return run_task(task, key, batch.obs.shape[-1])

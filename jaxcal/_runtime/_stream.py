@@ -19,6 +19,7 @@ from jaxcal._runtime._threads import in_threads
 from jaxcal._support import progress_bar
 from jaxcal.kernels import Conditions
 from jaxcal.series import (
+    ROWS,
     CalibrationSeries,
     Method,
     Period,
@@ -38,7 +39,8 @@ _CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**32, 2**12)
 
 def _block_series(method: Method, obs: Any, members: Any, density: Any, weights: Weights) -> Any:
     index = jnp.arange(len(obs))
-    return jnp.stack(series_of_periods(method, obs, members, density, None, index, weights))
+    values = series_of_periods(method, obs, members, density, None, index, weights)
+    return jnp.stack(jax.tree.leaves(values))
 
 
 def _block_size(task: Task, count: int, accelerated: bool, shared: bool) -> int:
@@ -112,7 +114,7 @@ class _Pass:
 
     def _in_doubt(self, obs: np.ndarray, members: Any, values: np.ndarray) -> np.ndarray:
         """Periods whose scores near underflow, or in float32 tie between many unequal points."""
-        series = Period(*values)
+        series = Period.from_rows(values)
         tied = series.tied
         size = np.maximum(np.abs(series.realized), np.abs(series.expected))
         tiny, limit = size < np.finfo(tied.dtype).tiny ** 0.35, _UNDECIDED_SHARE * self.count
@@ -205,7 +207,7 @@ def stream_series(
     if source.counts is not None and method.can_mask_members:
         task = task.ragged()
         sizes = np.full_like(counts, source.ensemble.shape[1])
-    out = np.empty((len(Period._fields), source.periods))
+    out = np.empty((ROWS, source.periods))
     with progress_bar(source.periods, "periods", show=progress) as bar:
         for size in np.flatnonzero(np.bincount(sizes)).tolist():
             periods = np.flatnonzero(sizes == size)
@@ -217,7 +219,7 @@ def stream_series(
                 bar.total += len(doubtful)
                 second = _Pass(source, task, size, np.float64, on_cpu(source.workers), False)
                 second.run(doubtful, out, bar.update)
-    values = Period(*out)
+    values = Period.from_rows(out)
     if not method.estimator.from_law and not method.weighted:
         # PITs are ratios of counts: this takes out the device's rounding.
         places = method.places(counts)

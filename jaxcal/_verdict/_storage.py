@@ -8,7 +8,7 @@ import numpy as np
 from jaxcal._support import Remark, as_remark, json_number
 from jaxcal._verdict._basis import Basis
 from jaxcal.reductions import NAMES, RECORDED_ESTIMATORS, recorded
-from jaxcal.series import MEASURED, Background, CalibrationSeries, Method, with_background
+from jaxcal.series import ERRORS, MEASURED, Background, CalibrationSeries, Method, with_background
 from jaxcal.stats import KnueppelResult, MeanResult, sequential_test
 
 _TESTS: dict[str, Any] = {"gbt": KnueppelResult, "entropy": MeanResult}
@@ -59,7 +59,8 @@ def _encoded_background(background: Background | None) -> dict[str, list[Any]] |
     if background is None:
         return None
     kept = {name: getattr(background, name) for name in MEASURED}
-    return {name: _numbers(x[:1] if (x == x[0]).all() else x) for name, x in kept.items()}
+    record = {name: _numbers(x[:1] if (x == x[0]).all() else x) for name, x in kept.items()}
+    return record | {"errors": [_numbers(x) for x in background.errors]}
 
 
 def _encoded_codes(record: dict[str, Any]) -> dict[str, Any] | None:
@@ -127,5 +128,6 @@ def optional_fields(record: dict[str, Any], required: dict[str, Any]) -> dict[st
             name: np.broadcast_to([float(x) for x in record["background"][name]], series.pit.shape)
             for name in MEASURED
         }
-        fields["series"] = with_background(series, method, **measured)
+        errors = np.array(record["background"]["errors"], float).reshape(ERRORS, len(series.pit))
+        fields["series"] = with_background(series, method, list(errors), **measured)
     return fields

@@ -152,8 +152,8 @@ class GroupedResult:
                 "labels": list(group.labels.values()),
                 "result": encode(group.result) if group.result else None,
                 "error": group.error,
-                "error_code": as_remark(group.error).code if group.error else None,
             }
+            | _error_code(group)
             for group in self.groups
         ]
         record = {"by": self.by, "adjust": self.adjust, "level": self.level, "groups": groups}
@@ -235,3 +235,8 @@ def grouped_result(
             verdict = found.verdict if pvalue < level else PASSED
             groups.append(GroupResult(labels, found, pvalue, verdict, None))
     return GroupedResult(by, tuple(groups), adjust, level)
+
+
+def _error_code(group: GroupResult) -> dict[str, str]:
+    code = as_remark(group.error or "").code
+    return {"error_code": code} if code else {}

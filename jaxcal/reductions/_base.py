@@ -85,6 +85,7 @@ class Reduction:
     disagreement: str = ""
     for_normal: "Reduction | None" = None  # its closed form, for a `Normal` in its own units
     for_event: Callable[[Event | None], Callable[..., Array]] | None = None  # makes `evaluate`
+    leading_scores: int = 0  # so many columns of the points hold g already, and are no variables
     builtin: bool = False  # one of the catalogue's, and not a user's of the same name
 
     def compare(self, obs: Array, members: Array, given: Given, estimator: Estimator) -> Comparison:

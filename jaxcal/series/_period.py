@@ -1,5 +1,6 @@
 """The PIT and the score difference of one period."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jaxcal._arrays import Numbers, effective_size
 from jaxcal.distributions import Distribution, Elliptical, period_key
 from jaxcal.reductions import Comparison, Given, pool_shares, standardized
 from jaxcal.series._batch import Weights
+from jaxcal.series._errors import ERRORS, normal_errors, rank_errors
 from jaxcal.series._method import Method
 
 # Values of g this many roundings apart are tied, so that the order of summation decides nothing.
@@ -26,6 +28,15 @@ class Period(NamedTuple):
     expected: Numbers
     null_sd: Numbers
     null_skew: Numbers
+    errors: tuple[Numbers, ...]  # `ERRORS` of them
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Numbers] | Numbers) -> "Period":
+        """From `ROWS` arrays, in the order of the leaves."""
+        return cls._make([*rows[:-ERRORS], tuple(rows[-ERRORS:])])
+
+
+ROWS = len(Period._fields) - 1 + ERRORS
 
 
 def _bounds(comparison: Comparison, method: Method) -> tuple[Array, Array, Array]:
@@ -103,7 +114,8 @@ def period_series(
         pit, realized, expected = density._log_score_law(obs)
         zero = jnp.zeros_like(pit)
         sd, skew = (lax.stop_gradient(zero + x) for x in density._score_moments())
-        return Period(pit, pit, zero, realized, expected, sd, skew)
+        errors = normal_errors((obs - density.mean) / jnp.sqrt(jnp.diagonal(density._matrices)))
+        return Period(pit, pit, zero, realized, expected, sd, skew, errors)
     if members is None:
         assert density is not None
         assert key is not None
@@ -115,6 +127,8 @@ def period_series(
         obs, members = jnp.where(used, obs, 0), jnp.where(used[None], members, 0)
         obs = jnp.where(used.any(), obs, jnp.nan)
     members, shares = _shares(members, by_member, method.ragged)
+    own = slice(method.reduction.leading_scores, None)
+    errors = rank_errors(obs[own], members[:, own], shares)
     if method.standardize:
         # The pool sets the units, which treats the observation like a member.
         pool = jnp.concatenate([members, obs[None]])
@@ -123,4 +137,4 @@ def period_series(
     given = Given(density, shares, by_variable)
     comparison = method.reduction.compare(obs, members, given, method.estimator_for(len(members)))
     scores = comparison.realized, comparison.expected
-    return Period(*_bounds(comparison, method), *scores, *_null_moments(comparison))
+    return Period(*_bounds(comparison, method), *scores, *_null_moments(comparison), errors)

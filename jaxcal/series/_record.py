@@ -1,6 +1,6 @@
 """The series that users hold, and what travels with them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcal._arrays import Numbers
 from jaxcal.reductions import NAMED, RECORDED_ESTIMATORS, Reduction, recorded
+from jaxcal.series._errors import ERRORS
 from jaxcal.series._method import Method
 from jaxcal.series._period import Period
 
@@ -35,6 +36,7 @@ class Background(NamedTuple):
     estimator: Any
     standardize: Any
     weighs_variables: Any
+    errors: tuple[Any, ...]  # signed, to judge the dependence between periods by
 
 
 MEASURED = ("null_sd", "null_skew", "members", "effective", "variables")
@@ -75,7 +77,8 @@ class CalibrationSeries(_Fields):
 
 def _flatten(series: CalibrationSeries) -> tuple[list[tuple[object, Any]], None]:
     # One built by hand has the same structure, so that it can start a `scan` or a sum.
-    background = series._background or [series.pit] * len(Background._fields)
+    scalars = [series.pit] * (len(Background._fields) - 1)
+    background = series._background or [*scalars, (series.pit,) * ERRORS]
     keys = map(jax.tree_util.GetAttrKey, (*series._fields, *Background._fields))
     return list(zip(keys, (*series, *background), strict=True)), None
 
@@ -99,6 +102,7 @@ def series_of(
     return with_background(
         series,
         method,
+        values.errors,
         null_sd=values.null_sd,
         null_skew=values.null_skew,
         members=members,
@@ -108,7 +112,7 @@ def series_of(
 
 
 def with_background(
-    series: CalibrationSeries, method: Method, **measured: Numbers | int
+    series: CalibrationSeries, method: Method, errors: Sequence[Numbers], **measured: Numbers | int
 ) -> CalibrationSeries:
     """`measured` has each of `MEASURED`, for each period or for all."""
     on_host = isinstance(series.pit, np.ndarray)
@@ -122,7 +126,8 @@ def with_background(
         "standardize": int(method.standardize),
         "weighs_variables": int(method.weighs_variables),
     }
-    return series._with(Background(**{name: zeros + x for name, x in values.items()}))
+    leaves = {name: zeros + x for name, x in values.items()}
+    return series._with(Background(**leaves, errors=tuple(errors)))
 
 
 def method_of(series: CalibrationSeries) -> Method | None:

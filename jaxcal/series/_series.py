@@ -20,7 +20,7 @@ from jaxcal.distributions import Distribution
 from jaxcal.kernels import jit, map_batches, over_periods, period_values
 from jaxcal.series._batch import Weights
 from jaxcal.series._method import Method
-from jaxcal.series._period import Period, period_series
+from jaxcal.series._period import ROWS, Period, period_series
 from jaxcal.series._record import CalibrationSeries, series_of
 from jaxcal.series._task import Task
 
@@ -71,6 +71,7 @@ def _series(
     key: Array | None,
     weights: Weights,
     method: Method,
+    variables: int,
 ) -> CalibrationSeries:
     batch = obs.shape[:-1]
     varying, rebuild = density._by_period(flat=False) if density else ([], None)
@@ -89,11 +90,11 @@ def _series(
         periods = obs, members, varying, index, weights
         values = over_periods(of_periods, periods, (key, shared), batch)
     else:
-        values = Period(*[jnp.zeros(batch, obs.dtype)] * len(Period._fields))
-    return series_of(values, method, *_sizes(members, weights.members, method), obs.shape[-1])
+        values = Period.from_rows([jnp.zeros(batch, obs.dtype)] * ROWS)
+    return series_of(values, method, *_sizes(members, weights.members, method), variables)
 
 
-def run_task(task: Task, key: Array | None) -> CalibrationSeries:
+def run_task(task: Task, key: Array | None, variables: int) -> CalibrationSeries:
     """The series of all periods at once, in the precision that the user works in."""
     method, obs, members, density, weights = task
     movable = density is None and (method.reduction.shift_invariant or method.standardize)
@@ -105,7 +106,15 @@ def run_task(task: Task, key: Array | None) -> CalibrationSeries:
             pair = rounded_alike(obs, members)
             y, x = as_floats(*(centred_if_narrowed(*pair) if movable else pair))
         forecast = None if density is None else density._on_device()
-        return _series(y, x, forecast, key if method.draws else None, weights, method=method)
+        return _series(
+            y,
+            x,
+            forecast,
+            key if method.draws else None,
+            weights,
+            method=method,
+            variables=variables,
+        )
 
     if density is not None:
         blurred = density._outgrows_float32(obs)

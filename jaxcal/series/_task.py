@@ -14,6 +14,7 @@ from jaxcal._support import Event, option, option_name
 from jaxcal.distributions import Density, Distribution, Elliptical, Foreign
 from jaxcal.reductions import ESTIMATORS, EXACT, Comparison, Estimator, Given, Reduction, resolve
 from jaxcal.series._batch import Batch, Weights
+from jaxcal.series._errors import probed
 from jaxcal.series._method import Method, Options
 
 
@@ -37,14 +38,14 @@ class Task(NamedTuple):
 
 
 class _GivenScores(Reduction):
-    """For points that are already scores, which may be infinite."""
+    """For points that begin with their score, which may be infinite."""
 
     def compare(self, obs: Array, members: Array, given: Given, estimator: Estimator) -> Comparison:
-        return Comparison(obs[0], members[:, 0], obs[0], jnp.mean(members))
+        return Comparison(obs[0], members[:, 0], obs[0], jnp.mean(members[:, 0]))
 
     @classmethod
     def of(cls, score: Reduction) -> Reduction:
-        return replace(cls(**vars(score)), needs_density=False)
+        return replace(cls(**vars(score)), needs_density=False, leading_scores=1)
 
 
 def check_sampling(key: Array | None, draws: int) -> None:
@@ -170,16 +171,18 @@ def make_task(batch: Batch, options: Options) -> Task:
         weighted=batch.weights.members is not None,
         weighs_variables=batch.weights.variables is not None,
     )
-    _check_members(method, method.draws if members is None else members.shape[-2], obs.shape[-1])
+    count = method.draws if members is None else members.shape[-2]
+    _check_members(method, count, batch.obs.shape[-1])
     uses_density = method.draws or reduction.needs_density
     return Task(method, obs, members, density if uses_density else None, _weights_of(batch))
 
 
 def _log_scores(density: Foreign, obs: Numbers, members: Numbers) -> tuple[Array, Array]:
-    """The observations and members replaced by their log scores, as one variable."""
+    """The observations and members as their log scores, followed by a few of their variables."""
     obs, members = as_floats(obs, members)
     members = jnp.broadcast_to(members, (*obs.shape[:-1], *members.shape[-2:]))
     pool = jnp.concatenate([obs[..., None, :], members], axis=-2)
     scores = -density.log_probs(pool)[..., None]
     scores = jnp.where(jnp.isnan(pool).any(axis=-1, keepdims=True), jnp.nan, scores)
-    return scores[..., 0, :], scores[..., 1:, :]
+    points = jnp.concatenate([scores, probed(pool).astype(scores.dtype)], axis=-1)
+    return points[..., 0, :], points[..., 1:, :]
