@@ -68,16 +68,23 @@ def _lasting_dependence(series: CalibrationSeries) -> Iterator[Remark]:
 
 
 def cautions(
-    series: CalibrationSeries, tested: Size, method: Method, tied: np.ndarray, by_t_test: bool
+    series: CalibrationSeries,
+    tested: Size,
+    method: Method,
+    tied: np.ndarray,
+    *,
+    by_t_test: bool,
+    by_hac: bool,
+    knows_horizon: bool,
 ) -> Iterator[Remark]:
-    """A sentence for each reason that applies."""
-    if tested.periods < _FEW_PERIODS:
+    """`by_hac` says that one of the tests estimates its variance by a kernel."""
+    if tested.periods < _FEW_PERIODS and (by_hac or not knows_horizon):
         yield Remark(
             f"With only {tested.periods} periods the p-values are rough: both tests rest on "
             "large-sample approximations. Use about 50 periods or more.",
             "few_periods",
         )
-    else:
+    elif by_hac:
         yield from _lasting_dependence(series)
     if method.estimator.is_papers:
         yield from _paper_estimator(tested, method, tied)

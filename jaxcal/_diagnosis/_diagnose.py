@@ -40,6 +40,7 @@ def diagnose(
     given: Any = None,
     variable_weights: Any = None,
     thin: int | str | None = None,
+    horizon: int | None = None,
 ) -> Diagnosis:
     """Say what is wrong with a forecast: its centre, spread, shape or dependence, and when.
 

@@ -171,7 +171,7 @@ def _verdict(grouped: GroupedResult) -> Paragraph:
         reading, covered = grouped.reading, typical_coverage(grouped)
     else:
         reading = _first_tested(grouped)._reading("the diagnosis")
-        covered = advice.coverage_in_words(*_first_tested(grouped).coverage.values())
+        covered = _first_tested(grouped)._coverage.sentence()
     return Paragraph(f"{reading} {covered}", "verdict rejected" if grouped.rejected else "verdict")
 
 

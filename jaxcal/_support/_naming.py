@@ -16,3 +16,5 @@ class Labels(NamedTuple):
     # (name, "period" or "variable") -> that column's or coordinate's value for each, or None.
     columns: Callable[[str, str], np.ndarray | None] | None = None
     reordered: tuple[str, ...] = ()  # the axes on which a position no longer means what it did
+    horizon: int | None = None  # as the leads and the spacing of the periods imply
+    horizon_source: str = ""  # those, in words

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import ArrayLike, is_accelerator, left_in_place, rounded_alike
-from jaxcal._checks import Size, cautions, check_inputs, slips, without_periods
+from jaxcal._checks import Size, check_inputs, slips, without_periods
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Aligned, Layout, is_labelled
 from jaxcal._runtime import Problem, off_mesh, stream_series
@@ -125,6 +125,8 @@ def calibration_test(
     variable_weights: ArrayLike | None = None,
     thin: int | str | None = None,
     entropy: str | None = None,
+    horizon: int | None = None,
+    gbt: str | None = None,
 ) -> CalibrationResult:
     """Test whether forecasts are calibrated, by the GBT test and the entropy test.
 
@@ -136,7 +138,7 @@ def calibration_test(
             data frame or xarray object.
         forecast: An ensemble (T, J, d), (T, J) or (T, J, *event), or (J, d) for all periods,
             perhaps `Weighted`; a data frame or xarray object; or a distribution.
-        kernel: The HAC estimator, which allows for serial dependence: "qs", "bartlett" or "ewc".
+        kernel: The HAC estimator of Knüppel's test: "qs", "bartlett" or "ewc".
         lags: Its bandwidth, chosen from the data by default. 0 assumes independent periods.
         prewhiten: Filter with a VAR(1) before the HAC estimate.
         nan_policy: "raise"; "omit" to leave out members and periods with a missing value; or
@@ -152,6 +154,11 @@ def calibration_test(
         thin: Keep one member in this many, or "auto" to choose a step for MCMC draws.
         entropy: "moments" takes the entropy test's variance and skewness from the forecast, and
             "t" is the paper's t-test. The default is "t" only for the paper's estimators.
+        horizon: How many periods ahead a forecast reaches: 1 if its outcome is known before the
+            next forecast is made. With it the tests hold their level in any sample, and a drift
+            counts as evidence. Labelled input with leads gives it by itself.
+        gbt: "legendre" takes the GBT test's variance from the null hypothesis, and "knueppel" is
+            the paper's test. That is the default with the paper's estimators or a HAC option.
 
     Raises:
         ValueError: If the input cannot be tested. The message gives the cause and a remedy.
@@ -164,7 +171,7 @@ def calibration_test(
     >>> calibration_test(obs, too_narrow).verdict
     'overconfident'
     """
-    tests = Tests(Hac(kernel, lags, prewhiten), entropy, level)
+    tests = Tests(level, horizon, Hac(kernel, lags, prewhiten), gbt=gbt, entropy=entropy)
     options = Options(
         reduction, estimator=estimator, key=key, draws=draws, standardize=standardize, exact=exact
     )
@@ -178,8 +185,20 @@ def calibration_test(
         thin=thin,
     )
     problem, task = _task_for(problem, options, isinstance(obs, Aligned) or is_labelled(forecast))
+    result = tested(problem, task, tests, progress)
+    rejected = result.verdict != PASSED
+    scores = np.stack([result.series.realized, result.series.expected])
+    doubts = slips(problem, task.method, scores, rejected)
+    messages = *problem.labels.doubts, *doubts, *result.warnings
+    warn_caller(messages)
+    return dataclasses.replace(result, warnings=messages)
+
+
+def tested(problem: Problem, task: Task, tests: Tests, progress: bool) -> CalibrationResult:
+    """The result, with the warnings about the tests but none about the input."""
     method = task.method
-    entropy = tests.entropy_for(method)
+    tests, on_horizon = tests.with_horizon_of(problem.labels, method.estimator)
+    tests.forms(method.estimator)
     tests.hac.check_periods(problem.periods)
 
     advice = _quicker_way(problem, method)
@@ -190,20 +209,14 @@ def calibration_test(
     fields, messages = tests.run(
         series, method, problem.label, lambda: np.ptp(problem.obs, axis=0).any()
     )
-    scores = np.stack([series.realized, series.expected])
-    doubts = slips(problem, method, scores, fields["verdict"] != PASSED)
-    size = Size(problem.member_counts, problem.variables)
-    messages += cautions(series, size, method, tied, entropy == "t")
-    messages = [*problem.labels.doubts, *doubts, *messages]
-    warn_caller(messages)
+    messages += tests.cautions(series, Size(problem.member_counts, problem.variables), method, tied)
     return CalibrationResult(
         **fields,
         members=0 if method.estimator.from_law else int(problem.members),
         variables=problem.variables,
         times=problem.times,
         variable_names=problem.labels.variable_names,
-        notes=(*problem.labels.notes, *advice),
+        notes=(*problem.labels.notes, *on_horizon, *advice),
         warnings=tuple(messages),
-        entropy_test=entropy,
         _basis=basis_of(problem, method),
     )

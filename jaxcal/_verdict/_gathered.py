@@ -1,14 +1,15 @@
 """`series_test`: a result from series that were computed elsewhere."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
 
 from jaxcal._arrays import is_traced
-from jaxcal._checks import Size, cautions, uneven_weights
+from jaxcal._checks import Size, uneven_weights
 from jaxcal._door import check_nan_policy
-from jaxcal._support import Remark, warn_caller
+from jaxcal._support import Labels, Remark, warn_caller
 from jaxcal._verdict._basis import UNKNOWN_WEIGHTS, Basis
 from jaxcal._verdict._result import CalibrationResult
 from jaxcal._verdict._tests import Tests
@@ -18,7 +19,8 @@ from jaxcal.stats import MIN_PERIODS, Hac
 
 _REBUILT = Remark(
     "The series were rebuilt from their six fields, which lose the method and the variance under "
-    "the null. So the entropy test is the t-test, which rejects too often in short samples. Pass "
+    "the null. So the tests are the paper's, whose t-test rejects too often in short samples. "
+    "Pass "
     "the batches as a list, or join them with jax.tree.map.",
     "rebuilt_series",
 )
@@ -49,6 +51,8 @@ def series_test(
     times: Sequence[object] | None = None,
     nan_policy: str = "raise",
     entropy: str | None = None,
+    horizon: int | None = None,
+    gbt: str | None = None,
 ) -> CalibrationResult:
     """Test series from `calibration_series`, with the p-values of `calibration_test`.
 
@@ -65,7 +69,8 @@ def series_test(
     >>> series_test([calibration_series(x[:, 0], 0.7 * x[:, 1:]) for x in pool]).verdict
     'overconfident'
     """
-    tests, whole = Tests(Hac(kernel, lags, prewhiten), entropy, level), _joined(series)
+    tests = Tests(level, horizon, Hac(kernel, lags, prewhiten), gbt=gbt, entropy=entropy)
+    whole = _joined(series)
     check_nan_policy(nan_policy, "raise", "omit")
     count, missing = len(whole.pit), np.isnan(whole.pit) | np.isnan(whole.difference)
     if times is not None and len(times) != count:
@@ -85,21 +90,23 @@ def series_test(
     method, background, basis = method_of(kept), kept._background, None
     assert background is not None
     if method is None:
-        if entropy == "moments":
+        if entropy == "moments" or gbt == "legendre":
             raise ValueError(_REBUILT)
         kept, size = kept._with(None), Size(np.zeros(len(rows), int), 0)
         method = Method(recorded("custom", builtin=False), UNKNOWN)
-        chosen, messages = "t", [_REBUILT] if entropy is None else []
+        messages = [_REBUILT] if entropy is None else []
+        tests = replace(tests, gbt="knueppel", entropy="t")
     else:
         size = Size(background.members.astype(int), int(background.variables.max()))
-        chosen, messages = tests.entropy_for(method), []
+        messages = []
         if not method.estimator.from_law:
             messages += uneven_weights(background.effective, size.counts, size.variables)
         marks = UNKNOWN_WEIGHTS if method.weighs_variables else []
         basis = Basis(method.standardize, marks, count, rows, outcome_marks=np.empty(0))
+    tests, notes = tests.with_horizon_of(Labels(), method.estimator)
     fields, found = tests.run(kept, method, lambda t: f"period {rows[t]}", varies=lambda: True)
     tied = (kept.pit_upper - kept.pit_lower) * method.places(size.counts) - 1
-    messages += [*found, *cautions(kept, size, method, np.maximum(tied, 0), chosen == "t")]
+    messages += [*found, *tests.cautions(kept, size, method, np.maximum(tied, 0))]
     warn_caller(messages)
     note = Remark(f"Left out {missing.sum()} of {count} periods that are NaN.", "periods_left_out")
     return CalibrationResult(
@@ -108,8 +115,7 @@ def series_test(
         variables=size.variables,
         times=labels,
         variable_names=None,
-        notes=(note,) if missing.any() else (),
+        notes=(note, *notes) if missing.any() else tuple(notes),
         warnings=tuple(messages),
-        entropy_test=chosen,
         _basis=basis,
     )

@@ -23,11 +23,12 @@ from jaxcal._support import (
     write_document,
 )
 from jaxcal._verdict._basis import Basis
+from jaxcal._verdict._coverage import Coverage
 from jaxcal._verdict._storage import OPTIONAL, checked_fields, encode, optional_fields
 from jaxcal.plot import overview
 from jaxcal.reductions import Reduction, recorded
 from jaxcal.series import CalibrationSeries
-from jaxcal.stats import KnueppelResult, MeanResult, SequentialResult, share_below
+from jaxcal.stats import KnueppelResult, MeanResult, SequentialResult
 
 _FORMAT, _FORMAT_VERSION = "jaxcal result", 1
 _TEXT_WIDTH = 80
@@ -42,7 +43,6 @@ _DEPENDENCE = (
     "The forecast is miscalibrated in the dependence between its variables: {} {} than it "
     "expects. {diagnose} can tell which correlations are wrong."
 )
-_REGIONS = (0.5, 0.9)
 _UNKNOWN = recorded("custom", builtin=False)
 
 
@@ -77,7 +77,7 @@ class CalibrationResult:
     """Both tests, the series behind them, and the options that produced them.
 
     Attributes:
-        gbt: Knüppel's test that the score's PIT is uniform.
+        gbt: The test that the score's PIT is uniform.
         entropy: The test that realized and expected scores agree on average.
         series: The PITs and scores of the periods tested, as float64 arrays.
         members: The size of the largest ensemble; 0 if an exact law took the place of draws.
@@ -85,6 +85,8 @@ class CalibrationResult:
             "no evidence against calibration" if `pvalue` is at least `level`.
         notes: What was left out.
         warnings: Reasons to distrust the p-values.
+        horizon: How many periods ahead the forecasts reach, if that was given or inferred.
+        gbt_test: "legendre" or "knueppel": which form of the GBT test this is.
         entropy_test: "moments" or "t": which form of the entropy test this is.
         sequential: From `jaxcal test --sequential`, the test that then gives `pvalue`.
     """
@@ -109,6 +111,8 @@ class CalibrationResult:
     entropy_test: str = "t"
     sequential: SequentialResult | None = None
     _basis: Basis | None = None
+    gbt_test: str = "knueppel"
+    horizon: int | None = None
     _traits: Reduction = _UNKNOWN
 
     @property
@@ -125,16 +129,15 @@ class CalibrationResult:
 
     @property
     def coverage(self) -> dict[float, float]:
-        """How often the outcome fell in the forecast's central 50% and 90% regions, by score."""
-        # The region holds the least surprising scores or, if none is, the middle ones.
-        outside_below = (1 - self._traits.surprise) / 2
-        shares = {}
-        for share in _REGIONS:
-            start = outside_below * (1 - share)
-            grid = np.array([0, start, start + share])
-            _, low, high = share_below(self.series.pit_lower, self.series.pit_upper, grid)
-            shares[share] = float(high - low * (start > 0))
-        return shares
+        """How often the outcome fell in the forecast's central 50% and 90% regions, by score.
+
+        It is NaN where ties leave that open in most periods.
+        """
+        return self._coverage.to_dict()
+
+    @property
+    def _coverage(self) -> Coverage:
+        return Coverage(self.series, self._traits.surprise)
 
     @property
     def reading(self) -> str:
@@ -177,7 +180,10 @@ class CalibrationResult:
             "pvalue": self.pvalue,
             "reading": self.reading,
             "mean_score": json_number(self.mean_score),
-            "coverage": {str(share): found for share, found in self.coverage.items()},
+            "coverage": {
+                str(share): None if math.isnan(found) else found
+                for share, found in self.coverage.items()
+            },
         }
 
     def plot(self) -> Any:
@@ -194,6 +200,8 @@ class CalibrationResult:
             sizes.append(f"{self.members} members")
         if self.variables:
             sizes.append(f"{self.variables} variables" if self.variables > 1 else "1 variable")
+        if self.horizon and not self.sequential:
+            sizes.append(f"horizon {self.horizon}")
         return f"{', '.join(sizes)} ({self.reduction}, {self.estimator})"
 
     def _table(self) -> Tabular:
@@ -206,11 +214,7 @@ class CalibrationResult:
         return Tabular(("test", "statistic", "p-value"), rows, range(1, 3), widths, indent=2)
 
     def _blocks(self) -> list[Block]:
-        half, most = self.coverage.values()
-        sizes = (
-            f"Mean score {self.mean_score:.4g}. The central 50% and 90% regions held {half:.0%} "
-            f"and {most:.0%} of outcomes."
-        )
+        sizes = f"Mean score {self.mean_score:.4g}. {self._coverage.sentence()}"
         findings = Findings([self.reading, sizes], self.notes, self.warnings)
         return [Heading(self._heading()), self._table(), findings]
 

@@ -9,10 +9,10 @@ from jaxcal._support import Remark, as_remark, json_number
 from jaxcal._verdict._basis import Basis
 from jaxcal.reductions import NAMES, RECORDED_ESTIMATORS, recorded
 from jaxcal.series import ERRORS, MEASURED, Background, CalibrationSeries, Method, with_background
-from jaxcal.stats import KnueppelResult, MeanResult, sequential_test
+from jaxcal.stats import KnueppelResult, MeanResult, check_horizon, sequential_evidence
 
 _TESTS: dict[str, Any] = {"gbt": KnueppelResult, "entropy": MeanResult}
-OPTIONAL = ("entropy_test", "sequential", "_basis", "_traits")
+OPTIONAL = ("gbt_test", "entropy_test", "horizon", "sequential", "_basis", "_traits")
 _REMARKS = ("notes", "warnings")
 _FIRST_WORDS_OF_A_DOUBT = "Check the input."
 _NULL = type(None)
@@ -33,11 +33,14 @@ _SCALARS: dict[str, tuple[type, ...]] = {
 def encode(result: Any) -> dict[str, Any]:
     record = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     # Results need not have these, and so a stored one has them only where they are known.
-    test, sequential, basis, traits = (record.pop(name) for name in OPTIONAL)
+    gbt, test, horizon, sequential, basis, traits = (record.pop(name) for name in OPTIONAL)
     misleads = not traits.builtin and (traits.surprise or traits.name in NAMES)
     optional = {
         "entropy_test": None if test == "t" else test,
+        "gbt_test": None if gbt == "knueppel" else gbt,
+        # The key "horizon" also says that the verdict is the sequential test's.
         "horizon": sequential and sequential.horizon,
+        "forecast_horizon": None if sequential else horizon,
         "basis": basis and {name: np.asarray(x).tolist() for name, x in basis._asdict().items()},
         "custom": {"surprise": traits.surprise} if misleads else None,
         "background": _encoded_background(result.series._background),
@@ -107,9 +110,12 @@ def optional_fields(record: dict[str, Any], required: dict[str, Any]) -> dict[st
     }
     for kind in _REMARKS:
         fields[kind] = _remarks(required[kind], record.get("codes", {}).get(kind))
+    fields["gbt_test"] = str(record.get("gbt_test", "knueppel"))
+    fields["horizon"] = record.get("horizon", record.get("forecast_horizon"))
+    check_horizon(fields["horizon"])
     if "horizon" in record:
-        bounds = {"upper": series.pit_upper, "horizon": record["horizon"]}
-        fields["sequential"] = sequential_test(series.pit_lower, **bounds)
+        bounds = series.pit_lower, series.pit_upper
+        fields["sequential"] = sequential_evidence(*bounds, record["horizon"])
     if "basis" in record:
         basis = Basis(**record["basis"])
         rows, marks = np.array(basis.rows, int), np.array(basis.outcome_marks, float)

@@ -37,7 +37,7 @@ from jaxcal.io import (
     with_diagnoses,
 )
 from jaxcal.reductions import resolve
-from jaxcal.stats import Hac, check_level
+from jaxcal.stats import Hac, check_horizon, check_level
 
 _REJECTED = 3
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
@@ -52,6 +52,8 @@ _METHOD = (
     "variable_weights",
     "thin",
     "entropy",
+    "gbt",
+    "horizon",
 )
 # A report sums up the sizes of this many groups at most, the worst first.
 _DIAGNOSED_FOR_REPORT = 1000
@@ -85,9 +87,8 @@ def run(args: argparse.Namespace) -> int:
             )
         method = {name: getattr(args, name) for name in _METHOD}
         method |= {"member_axis": groups.member_axis, "progress": not args.quiet}
-        horizon = (args.horizon or 1) if args.sequential else None
         grouped = run_groups(
-            groups, adjust=args.adjust, level=args.level, horizon=horizon, **method
+            groups, args.sequential, adjust=args.adjust, level=args.level, **method
         )
         diagnose = args.diagnose or bool(args.given)
         count = _groups_to_diagnose(args, grouped, diagnose)
@@ -115,10 +116,7 @@ def _check_options(args: argparse.Namespace) -> None:
     """All that can be refused before the files are read."""
     check_level(args.level)
     Hac(args.kernel, args.lags, args.prewhiten)
-    if args.horizon is not None and (not args.sequential or args.horizon < 1):
-        raise ValueError(
-            "--horizon is for --sequential, and at least 1. To pick leads, use --select."
-        )
+    check_horizon(args.horizon)
     if resolve(args.reduction).needs_density:
         raise ValueError(
             f"The {args.reduction} reduction needs the forecast's density, and files hold samples. "

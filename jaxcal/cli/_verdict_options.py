@@ -195,13 +195,15 @@ def _add_method(add: Callable[..., argparse.Action]) -> None:
         help="a coordinate or column that weights the variables, or coslat for cos(latitude)",
     )
     add("--thin", metavar="N", type=_step, help="keep one member in N, or auto, for MCMC draws")
+    add("--gbt", choices=("legendre", "knueppel"), help="knueppel: the paper's GBT test")
     add("--entropy", choices=("moments", "t"), help="t: the paper's form of the entropy test")
     add("--sequential", action="store_true", help="a p-value that stays valid under repeated runs")
     add(
         "--horizon",
         metavar="N",
         type=_count,
-        help="for --sequential: how many periods ahead the forecasts look (default: 1)",
+        help="how many periods ahead a forecast reaches (default: from the leads, if any). To pick "
+        "leads, use --select",
     )
     add("--kernel", choices=("qs", "bartlett", "ewc"), default="qs", help="of HAC (default: qs)")
     add("--lags", metavar="N", type=_count, help="HAC bandwidth (default: from the data)")

@@ -13,9 +13,9 @@ from jaxcal._verdict import CalibrationResult, calibration_test, monitored
 from jaxcal.io._align import Groups, split
 from jaxcal.io._grouped import GroupedResult, grouped_result
 from jaxcal.io._multiplicity import ADJUSTMENTS
-from jaxcal.stats import check_level
+from jaxcal.stats import check_horizon, check_level
 
-_FOR_DIAGNOSIS = ("member_axis", "nan_policy", "variable_weights", "thin", "given")
+_FOR_DIAGNOSIS = ("member_axis", "nan_policy", "variable_weights", "thin", "given", "horizon")
 
 
 def calibration_by_group(
@@ -28,6 +28,7 @@ def calibration_by_group(
     progress: bool = True,
     diagnose: bool = False,
     given: Any = None,
+    horizon: int | None = None,
     **options: Any,
 ) -> GroupedResult:
     """Test each group (a model, a location, a horizon) and adjust the p-values for their number.
@@ -45,10 +46,12 @@ def calibration_by_group(
         progress: Show a progress bar on standard error when the work takes long.
         diagnose: Give each group its `diagnosis` too.
         given: As for `jaxcal.diagnose`.
+        horizon: As for `jaxcal.calibration_test`. By default, each group's leads give its own.
         **options: Those of `calibration_test`, such as `reduction` and `nan_policy`.
     """
     groups = split(obs, forecast, layout or Layout(), nan_policy=options.get("nan_policy", "raise"))
-    result = run_groups(groups, adjust=adjust, level=level, progress=progress, **options)
+    options["horizon"] = horizon
+    result = run_groups(groups, False, adjust=adjust, level=level, progress=progress, **options)
     if not diagnose and given is None:
         return result
     result, failures = with_diagnoses(
@@ -85,7 +88,7 @@ def with_diagnoses(
 
 
 def _run_one(
-    assemble: Callable[[], Aligned], horizon: int | None = None, **options: Any
+    assemble: Callable[[], Aligned], sequential: bool, **options: Any
 ) -> CalibrationResult | Remark:
     """A group's result, or the reason why it has none."""
     losses: list[str] = []
@@ -94,7 +97,7 @@ def _run_one(
         # What was left out may be why little remains.
         losses = [note for note in aligned.notes if as_remark(note).code in LOSSES]
         result = calibration_test(aligned, aligned.forecast, **options)
-        return result if horizon is None else monitored(result, horizon)
+        return monitored(result) if sequential else result
     except ValueError as error:
         # Errors have no codes, but those that one statement raises say the same thing.
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
@@ -102,9 +105,17 @@ def _run_one(
 
 
 def run_groups(
-    groups: Groups, *, adjust: str, level: float, progress: bool, **options: Any
+    groups: Groups,
+    sequential: bool,
+    /,
+    *,
+    adjust: str,
+    level: float,
+    progress: bool,
+    **options: Any,
 ) -> GroupedResult:
     check_level(level)
+    check_horizon(options.get("horizon"))
     if adjust not in ADJUSTMENTS:
         raise ValueError(f"adjust is {adjust!r}. Use one of {tuple(ADJUSTMENTS)}.")
     outcomes: dict[tuple[str, ...], CalibrationResult | str] = {}
@@ -114,7 +125,9 @@ def run_groups(
                 # Each result keeps its own; one for all is given below.
                 warnings.simplefilter("ignore", CalibrationWarning)
                 alone = progress and len(groups.assemblers) == 1
-                outcomes[labels] = _run_one(assemble, level=level, progress=alone, **options)
+                outcomes[labels] = _run_one(
+                    assemble, sequential, level=level, progress=alone, **options
+                )
             bar.update()
     result = replace(grouped_result(groups.by, outcomes, adjust, level), _axes=groups.axes)
     if all(group.result is None for group in result.groups):

@@ -9,6 +9,7 @@ from typing import Any
 
 from jaxcal._runtime import processes
 from jaxcal._support import check_writable, write_text
+from jaxcal.power._study import PROCEDURE
 
 _FORMAT, _VERSION = "jaxcal-power-checkpoint", 1
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -50,6 +51,7 @@ class Checkpoint:
         self._saved_at = time.monotonic()
         self._tallies: dict[str, Tally] = {}
         self.warnings: list[str] = []
+        self.is_earlier = False  # its counts come from the earlier procedure
         self._check_that_processes_agree()
         stored = processes.from_first_process(self._read)
         if stored:
@@ -113,6 +115,9 @@ class Checkpoint:
             intact = False
         if not intact:
             raise self.refusal("is damaged")
+        if PROCEDURE in self._config and PROCEDURE not in config:
+            del self._config[PROCEDURE]
+            self.is_earlier = True
         changed = [key for key in config | self._config if config.get(key) != self._config.get(key)]
         if "scheme" in changed:
             raise self.refusal("comes from a release of jaxcal that simulates in another way")

@@ -93,6 +93,11 @@ class Engine:
     def issue_warnings(self) -> tuple[str, ...]:
         """Warn the caller of the public function, and return the messages."""
         messages = list(dict.fromkeys(self._checkpoint.warnings))
+        if self._checkpoint.is_earlier:
+            messages.append(
+                "The checkpoint comes from an earlier release, so these are the rates of its "
+                "default tests. For those of today's calibration_test, start a new checkpoint."
+            )
         if self._failures:
             example = "".join(f" (for example: {reason})" for reason in sorted(self._reasons)[:1])
             messages.append(
@@ -151,7 +156,9 @@ class Engine:
             for offset, batch in processes.local_batches(series):
                 wanted = study.replications - start - offset
                 if wanted > 0:
-                    verdicts = count_verdicts(study, job, batch[:wanted])
+                    verdicts = count_verdicts(
+                        study, job, batch[:wanted], self._checkpoint.is_earlier
+                    )
                     added += verdicts.counts
                     self._reasons = self._reasons or verdicts.reasons
             counts = processes.sum_over_processes(added) + np.array([tally.rejected, tally.failed])

@@ -65,9 +65,10 @@ class _Ensembles:
                 exact=False,
                 standardize=self.standardize,
             )
-            assert series._background is not None
-            moments = series._background[:2]
-            return jnp.stack([series.pit_lower, series.pit_upper, series.difference, *moments])
+            known = series._background
+            assert known is not None
+            tested = series.pit_lower, series.pit_upper, series.difference
+            return jnp.stack([*tested, known.null_sd, known.null_skew, *known.errors])
 
         return jnp.array([[rows(g, each) for g in self.reductions] for each in self.estimators])
 

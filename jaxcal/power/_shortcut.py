@@ -14,12 +14,14 @@ from jax import Array
 
 from jaxcal.distributions import Normal
 from jaxcal.power import _exact
+from jaxcal.power._counting import ROWS
 from jaxcal.power._designs import Model
 from jaxcal.power._families import Elliptical, Garch, Var
 from jaxcal.power._law import Law, estimate_laws
 from jaxcal.power._simulation import Replication, Simulation
 from jaxcal.power._study import Job, Study
 from jaxcal.reductions import Choice, resolve
+from jaxcal.series import normal_errors
 
 _VALUES_AT_ONCE = 2**20
 # The law's error moves a rate by up to this many standard errors, times √(T R / draws).
@@ -58,8 +60,10 @@ class _Lookup:
         powers = (resolve(reduction).scale_power or 0 for reduction in self.reductions)
         stretch = jnp.stack([scale.ravel() ** power for power in powers])
         moments = laws.sd[:, None] * stretch, jnp.broadcast_to(laws.skew[:, None], g.shape)
-        series = jnp.stack([lower, upper, (g - laws.mean[:, None]) * stretch, *moments], axis=1)
-        return jnp.moveaxis(series.reshape(1, len(g), 5, *standard.shape[:-1]), -2, 0)
+        errors = normal_errors((points - base.mean) / base.variance**0.5)
+        rows = [lower, upper, (g - laws.mean[:, None]) * stretch, *moments]
+        series = jnp.stack([*rows, *(jnp.broadcast_to(x, g.shape) for x in errors)], axis=1)
+        return jnp.moveaxis(series.reshape(1, len(g), ROWS, *standard.shape[:-1]), -2, 0)
 
     def g(self, points: Array, base: Elliptical, nodes: _exact.Nodes) -> Array:
         """Each reduction at `points` (n, d), under the forecast `base`."""

@@ -15,6 +15,9 @@ from jaxcal.reductions import ESTIMATORS
 # Raise it when the same config would give other counts, beyond rounding: old counts could then no
 # longer be added to. The tests on the stored checkpoints notice such a change.
 _SCHEME = 1
+# A checkpoint without this key counted the tests as they were before they shared an estimate of
+# dependence. It is finished with those.
+PROCEDURE = "procedure"
 
 
 class Test(NamedTuple):
@@ -23,6 +26,10 @@ class Test(NamedTuple):
     name: str
     reduction: str
     principle: str
+
+    @property
+    def is_verdict(self) -> bool:
+        return self.principle == "verdict"
 
 
 class Cell(NamedTuple):
@@ -102,7 +109,9 @@ class Study:
         skipped: tuple[str, ...] = ("name", "reductions", "designs")
         # Checkpoints do not mention these unless they are set.
         skipped += tuple(key for key in ("entropy", "standardize") if not getattr(self, key))
+        by_default = self.entropy == "moments" or any(test.is_verdict for test in self.tests)
         return {
+            **({PROCEDURE: 2} if by_default else {}),
             **{key: value for key, value in vars(self).items() if key not in skipped},
             "designs": [[d.name, _describe(d.truth), _describe(d.forecast)] for d in self.designs],
             "float64": widest_float() == np.float64,

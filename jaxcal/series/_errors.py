@@ -4,13 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcal._arrays import Numbers
-
 ERRORS = 4
 _MOST_VARIABLES = 16
 
 
-def probed(values: Numbers) -> Numbers:
+def probed(values: Array) -> Array:
     """Those of the variables, on the last axis, whose errors are looked at."""
     return values[..., :: -(-values.shape[-1] // _MOST_VARIABLES)]
 

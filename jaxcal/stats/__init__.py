@@ -4,13 +4,22 @@ Time is the last axis. Leading axes index separate series, which are tested at o
 """
 
 from jaxcal.stats._arrays import MIN_PERIODS, Array, check_level, mean_product, ratio, unit_of
+from jaxcal.stats._both import Scored, Tested, default_tests
 from jaxcal.stats._coverage import share_below
+from jaxcal.stats._dependence import Dependence, check_horizon
 from jaxcal.stats._entropy import moments_test, persistence
 from jaxcal.stats._fluctuation import FluctuationResult, fluctuation_test
 from jaxcal.stats._hac import KERNELS, Hac, hac_covariance
 from jaxcal.stats._knueppel import KnueppelResult, gbt_test, knueppel_test
 from jaxcal.stats._mean import MeanResult, RegressionResult, hac_t_test, regression_test
-from jaxcal.stats._sequential import SequentialResult, sequential_test
+from jaxcal.stats._scale import foreseen_scale
+from jaxcal.stats._sequential import (
+    SequentialResult,
+    dependent_beyond,
+    sequential_evidence,
+    sequential_test,
+)
+from jaxcal.stats._smooth import legendre_terms
 from jaxcal.stats._uniformity import BerkowitzResult, NeymanResult, berkowitz_test, neyman_test
 
 __all__ = [

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from jaxcal.stats._arrays import Array, mean_product, over_series, ratio, unit_of
+from jaxcal.stats._dependence import Dependence
 from jaxcal.stats._hac import Hac
 from jaxcal.stats._mean import MeanResult
 
@@ -26,7 +27,10 @@ def persistence(x: Array) -> Array:
 
 
 def moments_test(difference: Array, sd: Array, skew: Array, hac: Hac) -> MeanResult:
-    """All three are (..., T). `hac` says how to widen the variance for serial dependence."""
+    """All three are (..., T). `hac` says how to widen the variance for serial dependence.
+
+    Periods count by their size here. `Hac()` stands for an AR(1), as in stored power studies.
+    """
     return MeanResult(*over_series(partial(_rows, hac=hac), difference, sd, skew))
 
 
@@ -84,3 +88,26 @@ def _two_sided(value: Array, sd: Array, skew: Array) -> Array:
     root = np.sqrt(2 * (point * value - cumulant))
     normal = root + np.log(point * np.sqrt(curvature) / root) / root
     return 2 * special.ndtr(-np.abs(normal))
+
+
+def relative_rows(
+    difference: Array, sd: Array, skew: Array, dependence: Dependence
+) -> tuple[Array, ...]:
+    """The default test: each difference counts in units of its own `sd`, so calm periods count."""
+    unit, periods = unit_of(sd), difference.shape[-1]
+    difference, sd = difference / unit, sd / unit
+    # Where the scores all but tie, as on a dry day, a difference is rounding.
+    ordered, rows = np.sort(sd, axis=-1), np.arange(len(sd))
+    typical = ordered[rows, periods - 1 - np.count_nonzero(sd, axis=-1) // 2]
+    scale = np.maximum(sd, 1e-4 * typical[:, None])
+    standard, weight = ratio(difference, scale), ratio(sd, scale)
+    factor = dependence.factor(standard[:, None])[:, 0]
+    total = np.sqrt(np.sum(weight**2, axis=-1))
+    statistic = ratio(standard.sum(axis=-1), total * np.sqrt(factor))
+    # Dependence makes a sum more skewed, like one of fewer periods. On its short side, trust in
+    # the skewness fades instead, since a calm sample also hides its dependence.
+    is_long_side = statistic * np.sum(skew * weight**3, axis=-1) > 0
+    skew = skew * np.where(is_long_side, np.sqrt(factor), 1 / factor**2)[:, None]
+    pvalue = _two_sided(statistic, ratio(weight, total[:, None]), skew)
+    stderr = np.sqrt(np.sum(sd**2, axis=-1) * factor) / periods
+    return statistic, pvalue, difference.mean(axis=-1) * unit[:, 0], stderr * unit[:, 0], factor

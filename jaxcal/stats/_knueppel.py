@@ -26,14 +26,15 @@ from jaxcal.stats._moments import NEGLIGIBLE, pit_moments
 
 @dataclass(frozen=True)
 class KnueppelResult:
-    """The outcome of Knüppel's test.
+    """The outcome of Knüppel's test, or of the default GBT test.
 
     Attributes:
         statistic: χ² with `df` degrees of freedom under uniformity.
         pvalue: Its upper tail probability.
         df: The number of moments that count. Tiny ensembles and heavy ties lower it, possibly
             to a fraction.
-        lags_odd: The bandwidth for the odd moments; for "ewc", the number of cosine terms.
+        lags_odd: The bandwidth for the odd moments; for "ewc", the number of cosine terms. For
+            the default GBT test, the factor for dependence less one, rounded.
         lags_even: The same for the even moments.
     """
 

@@ -26,10 +26,11 @@ _FLOAT32_NOISE = 1e-6
 
 @dataclass(frozen=True)
 class MeanResult:
-    """The outcome of a HAC t-test.
+    """The outcome of a HAC t-test, or of the default entropy test.
 
     Attributes:
-        statistic: `mean / stderr`.
+        statistic: `mean / stderr`. The default entropy test first divides each period by its own
+            standard deviation under the null.
         pvalue: Two-sided, from the normal law; for "ewc", from Student's t.
         mean: The sample mean.
         stderr: Its HAC standard error.

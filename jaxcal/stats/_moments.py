@@ -36,13 +36,13 @@ def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
     """The first `count` moment conditions, made fit for testing odd and even ones apart."""
     centre = np.sqrt(3) * (lower + upper - 1)
     width = upper - lower
-    values = _interval_means(centre, 3 * width**2)[:, :count]
+    values = interval_means(centre, 3 * width**2)[:, :count]
     uniform = _UNIFORM_COVARIANCE[:count, :count]
     if not width.any():
         ones = np.ones(values.shape[:2])
         return Moments(values, ones, ones * uniform.diagonal(), 0 * ones)
 
-    hidden = _covariance_within(centre, np.sqrt(3) * width)[:, :count, :count]
+    hidden = covariance_within(centre, np.sqrt(3) * width)[:, :count, :count]
     grid = np.minimum(width.min(axis=-1), _COARSEST_GRID)
     tied = np.clip((mean_product(width, width) - grid**2) / _HEAVY_TIES, 0, 1)
     second = values @ values.swapaxes(1, 2) / values.shape[-1]
@@ -59,13 +59,13 @@ def pit_moments(lower: Array, upper: Array, count: int) -> Moments:
     return Moments(transform @ values, weights, null_variance, unseen)
 
 
-def _interval_means(c: Array, h2: Array) -> Array:
+def interval_means(c: Array, h2: Array) -> Array:
     """Means of s, s² − 1, s³ and s⁴ − 1.8 over c ± h, in a form that is exact as h → 0."""
     c2 = c * c
     return np.stack([c, c2 + h2 / 3 - 1, c * (c2 + h2), c2 * (c2 + 2 * h2) + h2 * h2 / 5 - 1.8], 1)
 
 
-def _covariance_within(c: Array, h: Array) -> Array:
+def covariance_within(c: Array, h: Array) -> Array:
     """The covariance of s, ..., s⁴ within c ± h, averaged over time: what the intervals hide."""
     c2, h2 = c * c, h * h
     # Coefficients of the Legendre polynomial of each degree in the powers from that degree up.

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxcal.stats._arrays import Array, PerSeries, as_pit, is_count, per_series, refuse
+from jaxcal._support import Remark, option_name, warn_caller
+from jaxcal.stats._arrays import MIN_PERIODS, Array, PerSeries, as_pit, per_series, refuse
+from jaxcal.stats._dependence import Dependence, check_horizon
 
 # Beta laws that lean to either end by three degrees, crowd both ends, or avoid them.
 _LEANING = ((1.1, 0.8), (1.2, 0.6), (1.3, 0.35))
@@ -16,6 +18,8 @@ _TYPICAL_START = 200
 # A point counts as its cell, which bounds what a PIT of exactly 0 or 1 can prove.
 _CELLS = 200
 _LARGEST_LOG = 700
+# In standard errors: the dependence beyond the horizon that earns a warning.
+_CLEAR = 3
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,13 @@ def sequential_test(
         horizon: How many periods ahead the furthest forecast looks. Forecasts this far apart
             must not overlap.
 
+    Warns:
+        CalibrationWarning: If PITs a horizon or more apart are dependent.
+
     >>> sequential_test(np.full(20, 0.9), upper=np.ones(20)).pvalue < 0.001
     True
     """
-    if not is_count(horizon) or horizon < 1:
-        raise ValueError(f"horizon is {horizon!r}. Give a whole number of at least 1.")
+    check_horizon(0 if horizon is None else horizon)
     lower = as_pit(pit, "pit", fewest=1)
     upper = lower if upper is None else as_pit(upper, "upper", fewest=1)
     if upper.shape != lower.shape:
@@ -61,6 +67,30 @@ def sequential_test(
             f"pit has shape {lower.shape} and upper {upper.shape}. Give them one shape."
         )
     refuse(upper < lower, "upper", "is below pit. Pass the lower bounds first.")
+    warn_caller(dependent_beyond(lower, upper, horizon))
+    return sequential_evidence(lower, upper, horizon)
+
+
+def dependent_beyond(lower: Array, upper: Array, horizon: int) -> list[Remark]:
+    """The warning for PITs that contradict the horizon. Several series are judged together."""
+    periods = lower.shape[-1]
+    if periods < horizon + MIN_PERIODS:
+        return []
+    pit = (lower + upper).reshape(-1, 1, periods) / 2
+    scores = Dependence.of(pit[:, :0], horizon).clustering(pit)
+    # The larger of two normal scores has a mean below this.
+    if (scores.mean() - 0.6) * np.sqrt(len(scores)) < _CLEAR - 0.6:
+        return []
+    text = (
+        f"Periods {horizon} apart are dependent. If those forecasts overlap, an alarm may be "
+        f"false: raise {option_name('horizon')} to the number of periods that they look ahead. If "
+        "they do not, the forecast's fault comes and goes."
+    )
+    return [Remark(text, "contradicted_horizon")]
+
+
+def sequential_evidence(lower: Array, upper: Array, horizon: int) -> SequentialResult:
+    """`sequential_test` on checked intervals."""
     cell, is_point = np.minimum(np.floor(lower * _CELLS), _CELLS - 1), upper - lower < 1e-9
     lower = np.where(is_point, cell / _CELLS, lower)
     upper = np.where(is_point, (cell + 1) / _CELLS, upper)

@@ -37,7 +37,8 @@ def run_finance(
             times=one.times,
             variable_names=one.variable_names[columns],
             progress=progress,
-            entropy="t",  # as in the paper
+            gbt="knueppel",  # as in the paper
+            entropy="t",
             **asdict(settings.testing),
         )
 

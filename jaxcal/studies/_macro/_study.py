@@ -155,7 +155,8 @@ def _test(
         times=forecasts.times,
         variable_names=forecasts.variable_names,
         progress=progress,
-        entropy="t",  # as in the paper
+        gbt="knueppel",  # as in the paper
+        entropy="t",
         **options,
     )
 
