@@ -9,7 +9,7 @@ GPU := .venv-gpu
 # The newest JAX needs a newer Python than jaxcal does.
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist worksteal
-CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series door stats runtime checks verdict) \
+CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series door transforms stats runtime checks verdict) \
 	--ignore tests/distributions/test_other_libraries.py
 
 .PHONY: demo test test-long lint docs notebooks test-floor test-newest test-gpu clean

@@ -1,56 +1,101 @@
 """The entry point."""
 
-import functools
+import math
 from collections.abc import Sequence
-from typing import Any
 
+import jax
+import numpy as np
+
+from jaxcal._arrays import ArrayLike
 from jaxcal._checks import check_inputs, slips
-from jaxcal._diagnosis._causes import find_faults
+from jaxcal._diagnosis import _correlations as correlations
 from jaxcal._diagnosis._conditions import conditions_of
-from jaxcal._diagnosis._contrasts import measure
-from jaxcal._diagnosis._result import Diagnosis
-from jaxcal._diagnosis._sizes import sizes_of
-from jaxcal._diagnosis._wording import Writer
+from jaxcal._diagnosis._explanation import Explanation, Fault, symptoms_of
+from jaxcal._diagnosis._kinds import KINDS, PAPERS_SHARE
+from jaxcal._diagnosis._look import Scope, first_look
+from jaxcal._diagnosis._mender import Mender
+from jaxcal._diagnosis._result import Diagnosis, Finding
+from jaxcal._diagnosis._sizes import Sizes, sizes_of
+from jaxcal._diagnosis._symptoms import simes
+from jaxcal._diagnosis._wording import Case
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Layout
-from jaxcal._runtime import off_mesh
+from jaxcal._runtime import Problem, off_mesh
 from jaxcal._support import Remark, warn_caller
-from jaxcal.reductions import resolve
-from jaxcal.series import Method, Options, check_sampling
-from jaxcal.stats import check_level
+from jaxcal._verdict import CalibrationResult, Tests, tested
+from jaxcal.reductions import NAMED
+from jaxcal.series import Method, Options, make_task
 
-_MIN_PERIODS = 10
-_FEW_PERIODS = 30
+_MIN_PERIODS, _FEW_PERIODS = 10, 30
+# Beyond this many members, comparing all pairs would take longer than all the rest.
+_MOST_POOLED = 2048
+# A fault is named, and a variable with it, at this share of the level.
+_NAMING = 0.1
+# A fault is negligible below this gain, if it is also this faint in its clearest test, in that
+# test's standard deviations for one period. Wrong dependence goes by the correlations instead.
+_NEGLIGIBLE_GAIN, _FAINT, _NEAR_CORRELATION = 0.002, 0.12, 0.05
+
+
+def _papers_tests(problem: Problem, options: Options, tests: Tests, progress: bool) -> CalibrationResult:
+    if problem.members > _MOST_POOLED:
+        options = options._replace(estimator="linear")
+    task = make_task(problem.batch, options)
+    return tested(problem, task, tests, progress)
+
+
+def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float) -> Finding:
+    kind, (_, symptom, look, gain) = KINDS[fault.name], fault
+    culprits = symptom.culprits(_NAMING * level)
+    message = kind.describe(Case(problem, sizes, look, symptom, culprits))
+    is_faint = abs(symptom.effect) < _FAINT
+    if kind.is_about_pairs:
+        gaps = np.subtract(*correlations.of_pairs(look))[culprits]
+        mean_gap = np.subtract(*correlations.on_average(look).mean())
+        is_faint &= np.abs([*gaps, mean_gap]).max() < _NEAR_CORRELATION
+        culprits = np.stack(look.scope.pairs, axis=1)[culprits].ravel()
+    columns = dict.fromkeys(look.scope.variables[culprits].tolist())
+    ends = look.scope.periods[symptom.stretch][[0, -1]] if kind.is_dated else ()
+    names, times = problem.labels.variable_names, problem.times
+    return Finding(
+        kind=fault.name,
+        pvalue=min(math.exp(symptom.log_p) / share, 1),
+        message=message,
+        variables=tuple(names[i] if names else i for i in columns),
+        periods=tuple(times[t] if times else int(problem.rows[t]) for t in ends),
+        gain=gain,
+        _is_negligible=bool(is_faint and gain is not None and gain < _NEGLIGIBLE_GAIN),
+    )
 
 
 @off_mesh()
 def diagnose(
-    obs: Any,
-    forecast: Any,
+    obs: ArrayLike,
+    forecast: object,
     *,
     level: float = 0.05,
     member_axis: int = -2,
-    key: Any = None,
+    key: jax.Array | None = None,
     draws: int = 1000,
     nan_policy: str = "raise",
-    times: Sequence[Any] | None = None,
-    variable_names: Sequence[Any] | None = None,
+    times: Sequence[object] | None = None,
+    variable_names: Sequence[object] | None = None,
     progress: bool = True,
     layout: Layout | None = None,
-    given: Any = None,
-    variable_weights: Any = None,
+    given: object = None,
+    variable_weights: ArrayLike | None = None,
     thin: int | str | None = None,
     horizon: int | None = None,
 ) -> Diagnosis:
-    """Say what is wrong with a forecast: its centre, spread, shape or dependence, and when.
+    """Test a forecast in every way at once and, if it fails, say why and what each fault costs.
 
-    Each variable is examined in units of its own forecast spread, alone and with the others.
-    The tests allow for ties, small ensembles and serial dependence.
+    The tests are the two of `calibration_test`, and others for each variable's centre, spread and
+    shape, for the dependence between variables, and for changes over time. They share one level,
+    and allow for ties, small ensembles and dependence between periods.
 
     Args:
         obs: Observations (T, d), (T,) or (T, *event), in order of time.
         forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`.
-        level: The bound on the chance of any finding for a calibrated forecast.
+        level: The bound on the chance that a calibrated forecast is rejected.
         member_axis: The axis of the members; 0 for NumPyro's layout.
         key: A JAX random key, to sample a distribution.
         draws: How many draws a period to take from a distribution.
@@ -65,6 +110,7 @@ def diagnose(
             seasons are examined in any case.
         variable_weights: As for `calibration_test`; they weight the averages over variables.
         thin: As for `calibration_test`.
+        horizon: As for `calibration_test`. The finding "clustering" needs it.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -73,18 +119,16 @@ def diagnose(
     >>> first.kind, first.variables
     ('too_narrow', ('wind',))
     """
-    check_level(level)
+    tests, options = Tests(level, horizon), Options(key=key, draws=draws)
     problem = check_inputs(
         obs,
         forecast,
-        Options(key=key, draws=draws),
+        options,
         Reception(member_axis, variable_weights),
         Naming(layout, times, variable_names),
         nan_policy=nan_policy,
         thin=thin,
     )
-    if problem.ensemble is None:
-        check_sampling(key, draws)
     if problem.periods < _MIN_PERIODS:
         raise ValueError(
             f"There are too few periods: {problem.periods}. A diagnosis needs at least "
@@ -92,27 +136,57 @@ def diagnose(
         )
 
     conditions, notes = conditions_of(problem, given)
-    measured = functools.partial(measure, problem, progress)
-    data = measured()
-    if not data.location.variance.any():
-        raise ValueError(
-            "Every member equals the observation in every period, which says nothing about "
-            "calibration. Check that the forecast is not a copy of the observations; NumPyro's "
-            "Predictive returns one if the data are passed to it."
-        )
-    faults = find_faults(data, measured, conditions, level)
-    biased = any(fault.symptom.kind == "bias" for fault in faults)
-    findings = list(map(Writer(problem, data, level, biased).finding, faults))
+    papers = _papers_tests(problem, options, tests, progress)
+    look = first_look(problem, Scope.of(problem, papers.horizon), progress)
+    sizes = sizes_of(look, float(level), problem.labels.variable_names, problem.event)
+    symptoms = symptoms_of(look, conditions, list(KINDS))
+    shares = np.array([PAPERS_SHARE, *(KINDS[name].share for name in symptoms)])
+    log_p = [math.log(max(papers.pvalue, 1e-300)), *(x.log_p for x in symptoms.values())]
+    pvalue = math.exp(simes(np.array(log_p), shares))
+
+    findings, mender = [], None
+    if pvalue < level:
+        explanation = Explanation(problem, look, symptoms, conditions, sizes)
+        for fault in explanation.faults(_NAMING * level):
+            share = KINDS[fault.name].share / shares.sum()
+            findings.append(_finding(fault, problem, sizes, level, share))
+        kinds = [KINDS[finding.kind] for finding in findings]
+        mender = Mender.of(problem, look, kinds, explanation.training, member_axis, layout)
     # Each variable is examined in its own units, so the size of its spread is no matter here.
-    method = Method(resolve("energy"), standardize=True)
-    doubts = slips(problem, method, data.error_sd.max(axis=0, keepdims=True), bool(findings))
-    cautions = (*problem.labels.doubts, *doubts)
-    if problem.periods < _FEW_PERIODS:
-        text = f"With only {problem.periods} periods, none but gross faults can be found."
-        cautions += (Remark(text, "few_periods_to_diagnose"),)
+    method = Method(NAMED["energy"], standardize=True)
+    doubts = slips(problem, method, look.data.error_sd.max(axis=0, keepdims=True), bool(findings))
+    cautions = (*problem.labels.doubts, *doubts, *_on_periods(papers, bool(findings)))
     warn_caller(cautions)
-    shape = problem.periods, problem.members, problem.variables
-    sizes = sizes_of(data, float(level), problem.labels.variable_names, problem.event)
     return Diagnosis(
-        findings, float(level), *shape, (*problem.labels.notes, *notes), cautions, sizes
+        findings=findings,
+        level=float(level),
+        periods=problem.periods,
+        members=problem.members,
+        variables=problem.variables,
+        notes=(*papers.notes, *notes, *_on_weights(sizes)),
+        warnings=cautions,
+        sizes=sizes,
+        pvalue=pvalue,
+        horizon=papers.horizon,
+        _papers_pvalue=papers.pvalue,
+        _suspect=min(symptoms, key=lambda name: symptoms[name].log_p),
+        _mender=mender,
     )
+
+
+def _on_periods(papers: CalibrationResult, rejected: bool) -> list[Remark]:
+    """The warnings of the paper's tests that hold for the whole."""
+    moot = {"few_periods", *(["drift_or_dependence"] if rejected else [])}
+    found = [warning for warning in papers.warnings if warning.code not in moot]
+    if papers.periods < _FEW_PERIODS:
+        text = f"With only {papers.periods} periods, none but gross faults can be found."
+        found.append(Remark(text, "few_periods"))
+    return found
+
+
+def _on_weights(sizes: Sizes) -> list[Remark]:
+    text = (
+        "The forecast's spread drifts over time, so the spread ratio weighs calm and busy periods "
+        "alike. The bias is a plain mean, in which busy periods count for more."
+    )
+    return [Remark(text, "weighted_periods")] if sizes._is_relative else []

@@ -1,132 +1,185 @@
-"""Features that compare the observation with the members, for a block of periods.
+"""Features that compare the observation with the members of one period, in pure JAX.
 
-In each period the observation is pooled with the members, and each variable is standardised over
-that pool. A feature is then computed for every point by one symmetric rule. If the forecast is
-calibrated, the observation is a random one of the points: its feature less the pool's mean has
-mean zero and the pool's variance, for any distribution, any number of members, and any ties.
-
-The formulas run in NumPy on a CPU, where compiling would take longer, and in JAX on accelerators.
+The observation is pooled with the members, and each variable is standardised over that pool. A
+feature is then computed for every point by one symmetric rule. If the forecast is calibrated, the
+observation is a random one of the points: its feature less the pool's mean has mean zero and the
+pool's moments, for any distribution, any number of members, and any ties.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
-from jaxcal._support import Event
+from jaxcal._arrays import Numbers, effective_size
+from jaxcal.series import rank_errors
 
 # Beyond this many variables, only neighbours are paired: all pairs would take T·d² memory.
 ALL_PAIRS_UP_TO = 32
+# For each axis that has any, the first and the second variable of each pair of neighbours.
+Neighbours = tuple[tuple[np.ndarray, np.ndarray], ...]
 
 
-class Block(NamedTuple):
-    obs: Any  # (n, d)
-    members: Any  # (n, J, d)
-    weights: Any  # (n, J); zero for a member that is missing
-    variable_shares: Any  # (1, d)
-    errors: Any  # (n, d), to take the place of the observation's own; or None
+class Contrast(NamedTuple):
+    """k values for each period, and their moments if the forecast is calibrated."""
+
+    value: np.ndarray
+    variance: np.ndarray
+    third: np.ndarray
 
 
-def pairs_of(event: Event) -> tuple[np.ndarray, np.ndarray]:
+class Contrasts(NamedTuple):
+    """All that is kept of a period. On the host, each array has periods as its last axis.
+
+    Positive values mean what is commented.
+    """
+
+    location: Contrast  # (d,): the observation is high
+    mean_location: Contrast  # (1,)
+    spread: Contrast  # (d,): it is far from the centre
+    mean_spread: Contrast
+    tail: Contrast  # (d,): it is either very near the centre or very far
+    mean_tail: Contrast
+    skew: Contrast  # (d,): it is either a little low or very high
+    mean_skew: Contrast
+    pair: Contrast  # (pairs,): two variables move together
+    mean_pair: Contrast  # over all pairs, and over the neighbours along each axis; none if d = 1
+    log_spread: Contrast  # (1,): `mean_spread` in logs, which is steadier
+    joint_tail: Contrast  # (1,): `tail` for all variables at once
+    error: np.ndarray  # (d,): the observation less the members' mean
+    error_sd: np.ndarray  # (d,): the size that the members lead one to expect of it
+    centre: np.ndarray  # (d,): the pool's mean
+    width: np.ndarray  # (d,): the pool's standard deviation
+    own_share: np.ndarray  # (1,): one over the effective number of members
+    rank_errors: np.ndarray  # those by which the tests judge the dependence between periods
+
+
+def pairs_of(variables: int, neighbours: Neighbours) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of variables that are tested one by one."""
-    if len(event.places) > ALL_PAIRS_UP_TO:
-        return event.all_neighbours()
-    first, second = np.triu_indices(len(event.places), 1)
+    if variables <= ALL_PAIRS_UP_TO:
+        first, second = np.triu_indices(variables, 1)
+    else:
+        first, second = np.concatenate([np.empty((2, 0), int), *neighbours], axis=1)
     return first, second
 
 
+def _product(a: Array, b: Array) -> Array:
+    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
+
+
 class _Pool:
-    """Averages over the points of each period, on the last axis, with the observation first."""
+    """Averages over the points of a period, which lie on the first axis, the observation first."""
 
-    def __init__(self, weights: Any, xp: Any) -> None:
-        self.xp, self.shares = xp, weights / weights.sum(axis=1, keepdims=True)
-        self.own = (self.shares**2).sum(axis=1, keepdims=True)  # one over the number of members
-        self.weights = (xp.concatenate([self.own, self.shares], 1) / (1 + self.own))[:, :, None]
-        self.eps = float(np.finfo(weights.dtype).eps)
+    def __init__(self, weights: Array) -> None:
+        self.shares = weights / weights.sum()
+        self.own = 1 / effective_size(self.shares)
+        self.weights = jnp.concatenate([self.own[None], self.shares])[:, None] / (1 + self.own)
+        self.eps = float(jnp.finfo(weights.dtype).eps)
 
-    def mean(self, x: Any) -> Any:
-        return x @ self.weights
+    def mean(self, x: Array) -> Array:
+        return jnp.sum(self.weights * x, axis=0, keepdims=True)
 
-    def contrast(self, feature: Any) -> list[Any]:
+    def contrast(self, feature: Array) -> tuple[Array, ...]:
         centred = feature - self.mean(feature)
-        return self.without_rounding(centred[..., 0], self.mean(centred**2)[..., 0])
+        return self.without_rounding(centred[0], self.mean(centred**2)[0], self.mean(centred**3)[0])
 
-    def without_rounding(self, value: Any, variance: Any) -> list[Any]:
-        informative = variance > self.eps**1.3
-        return [value * informative, variance * informative]
+    def without_rounding(self, value: Array, variance: Array, third: Array) -> tuple[Array, ...]:
+        return tuple(jnp.where(variance > self.eps**1.3, x, 0) for x in (value, variance, third))
 
 
-def features(event: Event, block: Block, xp: Any) -> list[Any]:
-    """Arrays (n, k), in the order of the fields of `Contrasts`, with a contrast as two."""
-    pool, shares = _Pool(block.weights, xp), block.variable_shares
-    z, *moments = _standardise(block, pool)
+def block_features(
+    _: None, obs: Array, members: Array, weights: Array, shares: Array, neighbours: Neighbours
+) -> Contrasts:
+    """For `obs` (n, d), `members` (n, J, d), their `weights` (n, J) and the variables' `shares`."""
+
+    def period(y: Array, x: Array, w: Array) -> Contrasts:
+        return features(y, x.astype(y.dtype), w, shares, neighbours)
+
+    return jax.vmap(period)(obs, members, weights)
+
+
+def features(
+    obs: Array, members: Array, weights: Array, shares: Array, neighbours: Neighbours
+) -> Contrasts:
+    """A member that is NaN has no weight."""
+    weights = jnp.where(jnp.isnan(members).any(axis=1), 0, weights)
+    members = jnp.where(weights[:, None] > 0, members, members[weights.argmax()][None])
+    pool = _Pool(weights)
+    z, *moments = _standardise(obs, members, pool, shares)
+
+    def averaged(x: Array) -> Array:
+        return _product(x, shares[:, None])
+
     square = z * z
-    radius = shares[None] @ square
     # Both are bounded or nearly so. At the normal, neither scale nor shift moves them.
-    slow = xp.exp(-0.1 * square)
-    bell = slow * xp.square(slow * slow)
+    slow = jnp.exp(-0.1 * square)
+    bell = slow * jnp.square(slow * slow)
     tail, skew = bell - 2.33 * slow, z * (0.354 - bell)
-    log_radius = xp.log(radius + 0.1)[:, : min(1, z.shape[1] - 1)]
-    averaged = (x for each in (z, square, tail, skew) for x in (each, shares[None] @ each))
-    return [
-        *(half for x in averaged for half in pool.contrast(x)),
-        *_dependence(z, square, event, shares, pool),
-        *pool.contrast(log_radius),
-        *pool.contrast(xp.abs(log_radius - pool.mean(log_radius))),
-        *moments,
-        pool.own,
+    log_radius = jnp.log(averaged(square) + 0.1)
+    contrasts = [
+        *(pool.contrast(x) for each in (z, square, tail, skew) for x in (each, averaged(each))),
+        *_dependence(z, shares, neighbours, pool),
+        pool.contrast(log_radius),
+        pool.contrast(jnp.abs(log_radius - pool.mean(log_radius))),
     ]
+    used = shares > 0
+    ranks = rank_errors(jnp.where(used, obs, 0), jnp.where(used[None], members, 0), pool.shares)
+    rest: list[Numbers] = [*moments, pool.own[None], jnp.stack(ranks)]
+    return Contrasts._make([*map(Contrast._make, contrasts), *rest])
 
 
-def _standardise(block: Block, pool: _Pool) -> tuple[Any, ...]:
-    """The pool in standard units (n, d, J + 1); the error and its expected size; the pool's own."""
-    xp, own, shares = pool.xp, pool.own, pool.shares[:, :, None]
+def _standardise(obs: Array, members: Array, pool: _Pool, shares: Array) -> tuple[Array, ...]:
+    """The pool in standard units (J + 1, d); the error and its expected size; the pool's own."""
+    own, weights = pool.own, pool.shares[:, None]
     # Measuring from a member keeps ties exact, and survives an observation that is far away.
-    origin = xp.take_along_axis(block.members, shares.argmax(axis=1, keepdims=True), 1)[:, 0]
-    members = xp.where(shares > 0, block.members - origin[:, None], 0)
-    points = xp.concatenate([(block.obs - origin)[..., None], members.swapaxes(1, 2)], 2)
-    unit = xp.abs(points).max(axis=-1)
-    unit = xp.where(unit == 0, 1, unit)
-    points /= unit[..., None]
-    mean = points[..., 1:] @ shares
-    points -= mean
-    scatter = (xp.square(points[..., 1:]) @ shares)[..., 0]
-    error, error_sd = points[..., 0] * unit, xp.sqrt(scatter * (1 + own) / (1 - own)) * unit
-    if block.errors is not None:
-        points = xp.concatenate([(block.errors / unit)[..., None], points[..., 1:]], 2)
-    shift = points[..., 0] * own / (1 + own)
-    sd = xp.hypot(xp.sqrt(scatter / (1 + own)), shift / xp.sqrt(own))
-    points -= shift[..., None]
-    points *= ((block.variable_shares > 0) / xp.where(sd > 0, sd, xp.inf))[..., None]
-    return points, error, error_sd, origin + (mean[..., 0] + shift) * unit, sd * unit
+    origin = members[pool.shares.argmax()]
+    points = jnp.concatenate([obs[None], members]) - origin[None]
+    unit = jnp.max(jnp.abs(points), axis=0)
+    unit = jnp.where(unit == 0, 1, unit)
+    points /= unit[None]
+    mean = jnp.sum(weights * points[1:], axis=0)
+    points -= mean[None]
+    scatter = jnp.sum(weights * jnp.square(points[1:]), axis=0)
+    error, error_sd = points[0] * unit, jnp.sqrt(scatter * (1 + own) / (1 - own)) * unit
+    shift = points[0] * own / (1 + own)
+    sd = jnp.sqrt(scatter / (1 + own) + shift**2 / own)
+    z = (points - shift[None]) * jnp.where((shares > 0) & (sd > 0), 1 / sd, 0)[None]
+    return z, error, error_sd, origin + (mean + shift) * unit, sd * unit
 
 
-def _dependence(z: Any, square: Any, event: Event, shares: Any, pool: _Pool) -> list[Any]:
+def _dependence(
+    z: Array, shares: Array, neighbours: Neighbours, pool: _Pool
+) -> list[tuple[Array, ...]]:
     """Contrasts of zᵢzⱼ − rᵢⱼ (zᵢ² + zⱼ²)/2, which a common change of scale leaves at zero."""
-    xp, variables = pool.xp, z.shape[1]
+    variables, square = z.shape[1], z * z
     if variables == 1:
-        return [z[:, :0, 0]] * 4
-    with_others = z * (shares[None] @ z - shares[..., None] * z)
-    averages, singles = [shares[None] @ (with_others - pool.mean(with_others) * square)], []
-    for i, j in event.neighbours().values():
+        return [(z[0, :0],) * 3] * 2
+    with_others = z * (_product(z, shares[:, None]) - shares[None] * z)
+    averages = [_product(with_others - pool.mean(with_others) * square, shares[:, None])]
+    singles = [z[:, :0]]
+    for i, j in neighbours:
         product, size = z[:, i] * z[:, j], (square[:, i] + square[:, j]) / 2
         # One path's or field's own correlation along the axis varies far less than its size does.
-        weights = xp.sqrt(shares[:, i] * shares[:, j])[None]
-        averages.append((weights @ product) / (weights @ size + 0.05 * weights.sum() + 1e-30))
-        singles += [product - pool.mean(product) * size] if variables > ALL_PAIRS_UP_TO else []
-    means = pool.contrast(xp.concatenate(averages, 1))
+        weights = jnp.sqrt(shares[i] * shares[j])[:, None]
+        damping = 0.05 * weights.sum() + 1e-30
+        averages.append(_product(product, weights) / (_product(size, weights) + damping))
+        singles.append(product - pool.mean(product) * size)
+    means = pool.contrast(jnp.concatenate(averages, axis=1))
     if variables > ALL_PAIRS_UP_TO:
-        return [*pool.contrast(xp.concatenate([z[:, :0], *singles], 1)), *means]
+        return [pool.contrast(jnp.concatenate(singles, axis=1)), means]
 
-    i, j = pairs_of(event)
-    weighted_z, weighted_square = (x.swapaxes(1, 2) * pool.weights for x in (z, square))
-    r = (z @ weighted_z)[:, i, j]
-    even, odd = square @ weighted_square, (z * square) @ weighted_z
-    value = z[:, i, 0] * z[:, j, 0] - r * (square[:, i, 0] + square[:, j, 0]) / 2
+    i, j = pairs_of(variables, ())
+    r = _product(z.T, z * pool.weights)[i, j]
+    even = _product(square.T, square * pool.weights)
+    odd = _product((z * square).T, z * pool.weights)
+    value = z[0, i] * z[0, j] - r * (square[0, i] + square[0, j]) / 2
     variance = (
-        even[:, i, j]
-        - r * (odd[:, i, j] + odd[:, j, i])
-        + r**2 * (even[:, i, i] + 2 * even[:, i, j] + even[:, j, j]) / 4
+        even[i, j]
+        - r * (odd[i, j] + odd[j, i])
+        + r**2 * (even[i, i] + 2 * even[i, j] + even[j, j]) / 4
     )
     # The expanded square cancels for a variable and its copy.
-    variance *= variance > pool.eps**0.7 * even[:, i, j]
-    return [*pool.without_rounding(value, variance), *means]
+    variance = jnp.where(variance > pool.eps**0.7 * even[i, j], variance, 0)
+    return [pool.without_rounding(value, variance, jnp.zeros_like(value)), means]

@@ -1,17 +1,17 @@
 """The outcome of `diagnose`."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from jaxcal import plot
+from jaxcal._diagnosis._kinds import KINDS
+from jaxcal._diagnosis._mender import Mender
 from jaxcal._diagnosis._sizes import Sizes
-from jaxcal._support import Block, Findings, Heading, as_html, as_text, tag
+from jaxcal._support import Block, Findings, Heading, as_html, as_remark, as_text, tag
+from jaxcal._verdict import PASSED
 
 _FORMAT_VERSION = 1
-_NOTHING_FOUND = (
-    "No fault found. That is no proof of calibration: small faults need many periods to show."
-)
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,18 @@ class Finding:
 
     Attributes:
         kind: "bias", "too_narrow", "too_wide", "dependence", "tails", "skew", "signal",
-            "spread_skill", "regime" or "time_varying".
-        pvalue: Adjusted for all the tests that the diagnosis makes.
+            "spread_skill", "regime", "time_varying" or "clustering".
+        pvalue: Of its own tests once the findings before it are corrected, adjusted for all the
+            tests that the diagnosis makes.
         message: The finding in plain words.
         variables: Those in which it shows on its own, clearest first: names if there are any,
             else column numbers. Empty if it shows only in the variables together.
         periods: For "time_varying", the first and last period of the stretch that differs:
             labels if there are any, else row numbers. Otherwise empty.
-        follows: The kinds of the findings that account for this one. Empty for a fault in its
-            own right.
+        follows: Always empty: what merely follows from another fault is no finding.
+        gain: The share of the score that correcting it removes, after the findings before it and
+            on the periods diagnosed; None if there is no such correction. The score is the plain
+            energy score, with each variable in units of its usual spread.
     """
 
     kind: str
@@ -37,21 +40,25 @@ class Finding:
     variables: tuple[str | int, ...] = ()
     periods: tuple[str | int, ...] = ()
     follows: tuple[str, ...] = ()
+    gain: float | None = None
+    _is_negligible: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What is wrong with a forecast.
+    """Whether a forecast is calibrated and, if not, what is wrong with it.
 
     Attributes:
-        findings: Strongest first, but none before its cause. Empty if nothing was found.
-        level: The bound on the chance of any finding for a calibrated forecast.
+        findings: The costliest first. Empty exactly if the forecast is not rejected.
+        level: The bound on the chance that a calibrated forecast is rejected.
         periods: The number of periods examined.
         members: The size of the largest ensemble, or the number of draws.
         variables: The number of variables.
-        notes: What was left out of the input.
+        notes: What was left out of the input, or assumed of it.
         warnings: Reasons to distrust the findings.
         sizes: Each variable's bias and spread ratio, whether or not anything was found.
+        pvalue: For all tests together: the two of `calibration_test`, and those for each fault.
+        horizon: How many periods ahead the forecasts reach, if that was given or inferred.
     """
 
     findings: list[Finding]
@@ -61,42 +68,113 @@ class Diagnosis:
     variables: int
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    sizes: Sizes = dataclasses.field(default=None, compare=False, repr=False)  # type: ignore[assignment]
+    sizes: Sizes = field(default=None, compare=False, repr=False)  # type: ignore[assignment]
+    pvalue: float = 1.0
+    horizon: int | None = None
+    _papers_pvalue: float = field(default=1.0, repr=False)
+    _suspect: str = field(default="", repr=False)  # the kind with the most evidence
+    _mender: Mender | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """As for `CalibrationResult`. It has a direction if the costliest fault is the spread."""
+        return KINDS[self.findings[0].kind].verdict if self.findings else PASSED
+
+    def mend(self, forecast: Any, *, member_axis: int | None = None) -> Any:
+        """Later members of this forecast, corrected, in the form in which they came.
+
+        Each member moves on its own, so the dependence between variables survives unless it is a
+        finding. The correction is fitted at the first call, and shrunk to what holds on periods
+        that the fit did not see. It keeps a floor of zero and whole numbers where the data have
+        them. Without findings, the forecast is returned as it is.
+
+        Args:
+            forecast: An ensemble in the form that was diagnosed, with any number of periods and
+                members: an array, also under `jit`; `Weighted`; a data frame or an xarray object.
+            member_axis: The array's axis of members, if it is not where it was.
+
+        Warns:
+            CalibrationWarning: If the forecast lies far beyond those of the fit, or if no
+                correction held.
+        """
+        if not self.findings or self._mender is None:
+            return forecast
+        return self._mender.mend(forecast, member_axis)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, ready for JSON."""
 
-        def with_lists(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+        def public(record: object) -> dict[str, Any]:
+            fields = ((k, x) for k, x in vars(record).items() if not k.startswith("_"))
             return {name: list(x) if isinstance(x, tuple) else x for name, x in fields}
 
-        fields = dataclasses.asdict(dataclasses.replace(self, sizes=None), dict_factory=with_lists)  # type: ignore[arg-type]
-        sizes = self.sizes and self.sizes.to_dict()
-        return {"format_version": _FORMAT_VERSION} | fields | {"sizes": sizes}
+        return {
+            "format_version": _FORMAT_VERSION,
+            **public(self),
+            "findings": [public(finding) for finding in self.findings],
+            "sizes": self.sizes and self.sizes.to_dict(),
+            "verdict": self.verdict,
+        }
 
     def plot(self) -> Any:
-        """One Matplotlib figure with each variable's bias and spread ratio."""
+        """One Matplotlib figure with the verdict, and each variable's bias and spread ratio."""
         return plot.sizes(self)
 
-    def _heading(self) -> str:
+    def _lead(self) -> str:
+        """The verdict, the first cause and its cost."""
+        shown = _shown(self.pvalue)
+        if not self.findings and self._papers_pvalue < self.level:
+            return (
+                f"The evidence is borderline. The paper's two tests alone reject the forecast "
+                f"({_shown(self._papers_pvalue)}), but not all tests together ({shown}). If there "
+                f"is a fault, the likeliest is this: {KINDS[self._suspect].title.lower()}."
+            )
+        if not self.findings:
+            return (
+                f"No fault found ({shown}). That is no proof of calibration: small faults need "
+                "many periods to show."
+            )
+        first, title = self.findings[0], KINDS[self.findings[0].kind].title.lower()
+        if all(finding._is_negligible for finding in self.findings):
+            return f"The forecast is not quite calibrated ({shown}), but that costs next to nothing."
+        cost = "" if first.gain is None else f", which costs {percent(first.gain)} of its score"
+        return f"The forecast is not calibrated ({shown}). Its main fault: {title}{cost}."
+
+    def _negligible(self) -> list[str]:
+        kinds = [finding.kind for finding in self.findings if finding._is_negligible]
+        return [f"Certain, but negligible: {', '.join(kinds)}."] if kinds else []
+
+    def _extent(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"
+        horizon = f", horizon {self.horizon}" if self.horizon else ""
         return (
-            f"Diagnosis of {self.periods} periods, {self.members} members, {variables} "
+            f"Diagnosis of {self.periods} periods, {self.members} members, {variables}{horizon} "
             f"(family-wise level {100 * self.level:g}%)"
         )
 
     def _blocks(self) -> list[Block]:
-        items = [
-            f"{number}. {finding.kind} ({_shown(finding.pvalue)}): {finding.message}"
-            for number, finding in enumerate(self.findings, 1)
-        ]
-        findings = Findings(items or [_NOTHING_FOUND], self.notes, self.warnings)
-        return [Heading(self._heading()), findings]
+        items = []
+        for finding in self.findings:
+            if not finding._is_negligible:
+                cost = "" if finding.gain is None else f" (costs {percent(finding.gain)})"
+                items.append(f"{len(items) + 1}. {finding.kind}{cost}: {finding.message}")
+        # A doubt about the input may void the verdict, so it alone comes before.
+        doubts = [x for x in self.warnings if as_remark(x).about_input]
+        technical = [x for x in self.warnings if x not in doubts]
+        answer = Findings([self._lead(), *items, *self._negligible()], warnings=doubts)
+        return [answer, Findings([], self.notes, technical), Heading(self._extent())]
 
     def __str__(self) -> str:
         return as_text(self._blocks(), width=88, hang=3)
 
     def _repr_html_(self) -> str:
         return tag("div", as_html(self._blocks()))
+
+
+def percent(share: float) -> str:
+    if share < 0.0005:
+        return "under 0.1%"
+    return f"{share:.1%}" if share < 0.0995 else f"{min(share, 0.99):.0%}"
 
 
 def _shown(pvalue: float) -> str:

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxcal._diagnosis._contrasts import Contrasts
-from jaxcal._diagnosis._corrections import moments
+from jaxcal._diagnosis._look import Look
 from jaxcal._support import Block, Event, Paragraph, Tabular, as_text, json_number
-from jaxcal.stats import Array, Hac, ratio
+from jaxcal.stats import Array, foreseen_scale, ratio, unit_of
 
 
 class Estimate(NamedTuple):
@@ -28,6 +27,7 @@ class Sizes:
         bias: The mean of the forecast less the outcome, in the variable's units.
         spread_ratio: The forecast's standard deviation over that of its errors, bias aside, as
             for an infinite ensemble. Below 1 it is too narrow. NaN for a constant variable.
+            Where the spread drifts, calm and busy periods weigh alike, and a note says so.
         spread: The forecast's root mean square standard deviation, to judge a bias by.
         confidence: Of each interval on its own, such as 0.95.
         variable_names: If there are any.
@@ -39,6 +39,7 @@ class Sizes:
     confidence: float
     variable_names: tuple[str, ...] | None
     _event: Event = field(compare=False)
+    _is_relative: bool = False  # the spread ratio weighs periods by the scale before them
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON. NaN is null, and infinity the text "inf"."""
@@ -88,28 +89,69 @@ class Sizes:
         return as_text(blocks)
 
 
-def _margin(influence: Array, level: float) -> Array:
-    """Half the interval for the mean of each series, by cosine terms and Student's t."""
-    long_run = Hac("ewc").estimate(influence[:, None])
-    stderr = np.sqrt(long_run.covariance[:, 0, 0] / influence.shape[-1])
-    return special.stdtrit(long_run.df, 1 - level / 2) * stderr
+class Errors(NamedTuple):
+    """Each variable's errors and their expected sizes (d, T), in a unit of its own."""
+
+    error: Array
+    expected: Array
+    share: Array  # (d, 1): of the periods, in which it was observed
+    unit: Array  # (d,)
+
+    @classmethod
+    def of(cls, look: Look, periods: Array | slice = slice(None), scale: Array | int = 1) -> "Errors":
+        error, expected = ((x / scale)[:, periods] for x in (look.data.error, look.data.error_sd))
+        unit = unit_of(np.maximum(np.abs(error), expected))
+        share = look.scope.known[:, periods].mean(axis=-1, keepdims=True)
+        return cls(error / unit, expected / unit, share, unit[:, 0])
+
+    def mean(self, x: Array) -> Array:
+        return ratio(x.mean(axis=-1, keepdims=True), self.share)
+
+    def in_spreads(self) -> tuple[Array, Array]:
+        """The mean error and its root mean square over the expected size; NaN without a spread."""
+        expected = np.sqrt(self.mean(self.expected**2))[:, 0]
+        expected[expected == 0] = np.nan
+        sizes = self.mean(self.error), np.sqrt(self.mean(self.error**2))
+        return sizes[0][:, 0] / expected, sizes[1][:, 0] / expected
 
 
-def sizes_of(data: Contrasts, level: float, names: tuple[str, ...] | None, event: Event) -> Sizes:
-    bias, expected, scatter, _ = moments(data)
-    share = data.known.mean(axis=-1, keepdims=True)
-    errors = ratio(data.error - bias[:, None], scatter[:, None]) * data.known
-    variances = ratio(data.error_sd, expected[:, None]) ** 2
-    margin = _margin(ratio(errors, share), level) * scatter
-    stretch = np.exp(np.minimum(_margin(ratio(errors**2 - variances, share), level), 100))
-    # This part of the expected squared error is the sampling error of the members' mean.
-    noise = np.mean(ratio(variances, share) * data.own_share / (1 + data.own_share), axis=-1)
+def _margin(look: Look, influence: Array, level: float, *, linear: bool) -> Array:
+    """Half the interval (d, 1) for the mean of each series."""
+    stderr, df = look.dependence.standard_error(influence[None], linear=linear)
+    return (special.stdtrit(df.round(1), 1 - level / 2) * stderr).T
+
+
+def _spread_ratio(look: Look, errors: Errors, level: float) -> Estimate:
+    scatter = (errors.error - errors.mean(errors.error)) ** 2 * look.scope.known
+    found, expected = errors.mean(scatter), errors.mean(errors.expected**2)
+    influence = ratio(ratio(scatter, found) - ratio(errors.expected**2, expected), errors.share)
+    stretch = np.exp(np.minimum(_margin(look, influence, level, linear=False), 100))
+    noise = _noise(look, errors)
     with np.errstate(all="ignore"):
-        excess = (scatter / expected) ** 2
-        ratios = (
-            np.sqrt((1 - noise) / np.maximum(excess * factor - noise, 0))
-            for factor in (1, stretch, 1 / stretch)
-        )
-        biases = (np.where(share[:, 0] > 0, x - bias, np.nan) for x in (0, -margin, margin))
-        estimates = Estimate(*biases), Estimate(*ratios)
-    return Sizes(*estimates, expected * np.sqrt(1 - noise), 1 - level, names, event)
+        excess = [found / expected * factor for factor in (1, stretch, 1 / stretch)]
+        return Estimate(*(np.sqrt((1 - noise) / np.maximum(x - noise, 0))[:, 0] for x in excess))
+
+
+def _noise(look: Look, errors: Errors) -> Array:
+    """The part of the expected squared error that is the sampling error of the members' mean."""
+    own, squares = look.data.own_share, errors.expected**2
+    return ratio(errors.mean(squares * own / (1 + own)), errors.mean(squares))
+
+
+def sizes_of(look: Look, level: float, names: tuple[str, ...] | None, event: Event) -> Sizes:
+    errors = Errors.of(look)
+    bias = errors.mean(errors.error)
+    influence = ratio((errors.error - bias) * look.scope.known, errors.share)
+    margin = _margin(look, influence, level, linear=True)
+    biases = (np.where(errors.share > 0, x - bias, np.nan) for x in (0, -margin, margin))
+    spread = np.sqrt(errors.mean(errors.expected**2) * (1 - _noise(look, errors)))
+    scale = foreseen_scale(look.data.error_sd)
+    return Sizes(
+        bias=Estimate(*(x[:, 0] * errors.unit for x in biases)),
+        spread_ratio=_spread_ratio(look, Errors.of(look, scale=scale), level),
+        spread=spread[:, 0] * errors.unit,
+        confidence=1 - level,
+        variable_names=names,
+        _event=event,
+        _is_relative=bool(np.ptp(scale)),
+    )

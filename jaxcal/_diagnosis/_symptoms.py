@@ -1,200 +1,264 @@
-"""The families of tests, each reduced to one p-value by Bonferroni's inequality."""
+"""The tests for each kind of fault, reduced to one p-value."""
 
-import functools
-import itertools
-from collections.abc import Callable, Sequence
+import enum
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from jaxcal._diagnosis._conditions import Condition, past_standardised
-from jaxcal._diagnosis._contrasts import Contrast, Contrasts
-from jaxcal._diagnosis._corrections import within
 from jaxcal._diagnosis._evidence import (
     Evidence,
     change_evidence,
+    clustering_evidence,
     locate_change,
     mean_evidence,
     pattern_evidence,
+    weighted,
     weighted_evidence,
 )
+from jaxcal._diagnosis._features import Contrast
+from jaxcal._diagnosis._look import Look
 from jaxcal.stats import Array, ratio, unit_of
 
-# too_narrow and too_wide are the two sides of one family.
-# Regimes count as two: one of bias, and one of spread.
-_FAMILIES = 10
-_CLEAR = 0.05
+_CLEAR = np.log(0.005)
 _NO_TESTS = Evidence(np.empty(0), np.empty(0))
+
+
+class Over(enum.Enum):
+    """What a group of tests is about."""
+
+    EACH = enum.auto()  # each variable, or each pair
+    AVERAGE = enum.auto()
+    PATTERN = enum.auto()  # faults of either sign
+    JOINT = enum.auto()
+
+
+class Topic(enum.Enum):
+    LOCATION = enum.auto()
+    SPREAD = enum.auto()
+    DEPENDENCE = enum.auto()
+
+
+def simes(log_p: Array, shares: Array) -> float:
+    """One log p-value for several that divide the level by these shares (Simes' rule)."""
+    order = np.argsort(log_p)
+    return min(float(np.min(log_p[order] - np.log(np.cumsum(shares[order]) / shares.sum()))), 0)
 
 
 @dataclass(frozen=True)
 class Symptom:
     """The evidence for one kind of fault."""
 
-    kind: str
-    topic: str  # "location", "spread", "dependence", "shape" or "tails"
-    log_p: float  # adjusted for every test that the diagnosis makes
-    effect: float  # of the most significant test, signed
-    scope: str  # of that test: "single", "average", "pattern" or "joint"
-    singles: Evidence  # for each variable, or each pair
-    stretch: tuple[int, int] | None = None  # for a change over time
-    levels: tuple[float, float] = (0.0, 0.0)  # the mean contrast in the stretch and outside it
-    row: int = 0  # of the most significant test, within its scope
+    groups: Mapping[Over, Evidence]  # They divide the level equally, as do the tests of a group.
+    share: float = 1.0  # of its kind's level, where it is the clearest of several
+    topic: Topic | None = None  # for a fault that depends on something
+    contrasts: Mapping[Over, Contrast] | None = None  # those of that topic
     conditions: tuple[Condition, ...] = ()  # for a regime: the clearest, and others that show
+
+    @cached_property
+    def _each_group(self) -> dict[Over, float]:
+        tested = {over: x.log_p for over, x in self.groups.items() if len(x.log_p)}
+        return {over: simes(log_p, np.ones(len(log_p))) for over, log_p in tested.items()}
+
+    @cached_property
+    def log_p(self) -> float:
+        found = np.array([*self._each_group.values()] or [0.0])
+        return min(simes(found, np.ones(len(found))) - np.log(self.share), 0)
+
+    @property
+    def over(self) -> Over:
+        """The group with the clearest evidence."""
+        return min(self._each_group, key=self._each_group.__getitem__)
+
+    @property
+    def row(self) -> int:
+        """The clearest test within that group."""
+        return int(self.groups[self.over].log_p.argmin())
+
+    @property
+    def effect(self) -> float:
+        return float(self.groups[self.over].effect[self.row])
+
+    @property
+    def singles(self) -> Evidence:
+        return self.groups.get(Over.EACH, _NO_TESTS)
+
+    @property
+    def series(self) -> Array:
+        assert self.contrasts is not None
+        return self.contrasts[self.over].value[self.row]
+
+    @cached_property
+    def stretch(self) -> Array:
+        """Marks the periods in which the clearest series differs from the rest."""
+        inside = np.zeros(len(self.series), bool)
+        inside[slice(*locate_change(self.series))] = True
+        return inside
 
     def culprits(self, level: float) -> Array:
         """The variables or pairs that stand out (Benjamini-Hochberg), clearest first."""
         order = np.argsort(self.singles.log_p, kind="stable")
-        bounds = np.log(level / _FAMILIES * np.arange(1, len(order) + 1) / max(len(order), 1))
+        bounds = np.log(level * np.arange(1, len(order) + 1) / max(len(order), 1))
         passed = np.flatnonzero(self.singles.log_p[order] <= bounds)
         return order[: passed.max(initial=-1) + 1]
 
-
-def _strongest(kind: str, topic: str, groups: dict[str, Evidence], share: float = 1) -> Symptom:
-    """The groups divide `share` of their family's level equally, as do the tests of a group."""
-    best = Symptom(kind, topic, 0.0, 0.0, "single", groups.get("single", _NO_TESTS))
-    groups = {scope: group for scope, group in groups.items() if len(group.log_p)}
-    for scope, (log_p, effect) in groups.items():
-        adjusted = float(log_p.min() + np.log(_FAMILIES * len(groups) * len(log_p) / share))
-        if adjusted < best.log_p:
-            row = int(log_p.argmin())
-            best = replace(best, log_p=adjusted, effect=float(effect[row]), scope=scope, row=row)
-    return best
+    def agreeing_with(self, sides: Array, shares: Array) -> "Symptom":
+        """Without the evidence that points another way than these `sides` (d,), or their mean."""
+        wanted = {Over.EACH: sides, Over.AVERAGE: shares @ sides}
+        groups = {
+            over: x.where(x.effect * wanted[over] > 0) if over in wanted else x
+            for over, x in self.groups.items()
+        }
+        return replace(self, groups=groups)
 
 
-def _groups(
-    test: Callable[[Contrast], Evidence], single: Contrast, average: Contrast, pattern: bool = False
-) -> dict[str, Evidence]:
-    groups = {"single": test(single)}
-    if len(single.value) > 1:
-        groups["average"] = test(average)
-        if pattern:
-            groups["pattern"] = pattern_evidence(single)
-    return groups
+Test = Callable[[Contrast], Evidence]
 
 
-def bias(data: Contrasts) -> Symptom:
-    groups = _groups(mean_evidence, data.location, data.mean_location, pattern=True)
-    return _strongest("bias", "location", groups)
+def _each_and_average(each: Contrast, average: Contrast) -> dict[Over, Contrast]:
+    return {Over.EACH: each} | ({Over.AVERAGE: average} if len(each.value) > 1 else {})
 
 
-def too_narrow(data: Contrasts) -> Symptom:
-    groups = _groups(lambda x: mean_evidence(x).toward(+1), data.spread, data.mean_spread)
-    return _strongest("too_narrow", "spread", groups)
+def _tested(test: Test, contrasts: Mapping[Over, Contrast]) -> dict[Over, Evidence]:
+    return {over: test(contrast) for over, contrast in contrasts.items()}
 
 
-def too_wide(data: Contrasts) -> Symptom:
-    groups = _groups(lambda x: mean_evidence(x).toward(-1), data.spread, data.mean_spread)
-    return _strongest("too_wide", "spread", groups)
+def _of_means(look: Look, each: Contrast, average: Contrast, linear: bool) -> dict[Over, Evidence]:
+    test = partial(mean_evidence, dependence=look.dependence, linear=linear)
+    return _tested(test, _each_and_average(each, average))
 
 
-def dependence(data: Contrasts) -> Symptom:
-    groups = _groups(mean_evidence, data.pair, data.mean_pair, pattern=True)
-    return _strongest("dependence", "dependence", groups)
+def _with_pattern(look: Look, each: Contrast, average: Contrast, linear: bool) -> Symptom:
+    groups = _of_means(look, each, average, linear)
+    if len(each.value) > 16:  # Among fewer, the single tests find it first.
+        groups[Over.PATTERN] = pattern_evidence(each, look.dependence, linear=linear)
+    return Symptom(groups)
 
 
-def tails(data: Contrasts) -> Symptom:
-    groups = _groups(mean_evidence, data.tail, data.mean_tail)
-    return _strongest("tails", "tails", groups | {"joint": mean_evidence(data.joint_tail)})
+def bias(look: Look, _: Sequence[Condition]) -> Symptom:
+    return _with_pattern(look, look.data.location, look.data.mean_location, linear=True)
 
 
-def marginal_tails(data: Contrasts) -> Symptom:
-    """Without the joint test, which wrong correlations also set off."""
-    return _strongest("tails", "tails", _groups(mean_evidence, data.tail, data.mean_tail))
+def spread(look: Look, _: Sequence[Condition], side: int) -> Symptom:
+    groups = _of_means(look, look.data.spread, look.data.mean_spread, linear=False)
+    return Symptom({over: evidence.toward(side) for over, evidence in groups.items()})
 
 
-def skew(data: Contrasts) -> Symptom:
-    return _strongest("skew", "shape", _groups(mean_evidence, data.skew, data.mean_skew))
+def dependence(look: Look, _: Sequence[Condition]) -> Symptom | None:
+    if len(look.scope.variables) == 1:
+        return None
+    symptom = _with_pattern(look, look.data.pair, look.data.mean_pair, linear=False)
+    if not len(look.data.pair.value):
+        return Symptom({Over.AVERAGE: mean_evidence(look.data.mean_pair, look.dependence)})
+    return symptom
+
+
+def tails(look: Look, _: Sequence[Condition]) -> Symptom:
+    groups = _of_means(look, look.data.tail, look.data.mean_tail, linear=False)
+    if len(look.scope.variables) > 1:
+        groups[Over.JOINT] = mean_evidence(look.data.joint_tail, look.dependence)
+    return Symptom(groups)
+
+
+def skew(look: Look, _: Sequence[Condition]) -> Symptom:
+    return Symptom(_of_means(look, look.data.skew, look.data.mean_skew, linear=False))
 
 
 def _where_it_varies(
-    data: Contrasts, x: Array, noise: Array, contrast: Contrast
-) -> dict[str, Evidence]:
+    look: Look, x: Array, noise: Array, contrast: Contrast, linear: bool
+) -> Symptom | None:
     """The tests of `contrast`, in the variables whose `x` moves by more than sampling `noise`."""
-    known = data.width > 0
+    known, shares = look.data.width > 0, look.scope.shares[None]
     mean = ratio(np.sum(x * known, axis=-1), known.sum(axis=-1))[:, None]
     varies = np.sum(known * (x - mean) ** 2, axis=-1) > 1.5 * np.sum(known * noise, axis=-1)
-    value, variance = (part * varies[:, None] for part in contrast)
-    average = Contrast(data.variable_shares @ value, data.variable_shares**2 @ variance)
-    return _groups(mean_evidence, Contrast(value, variance), average)
+    if not varies.any():
+        return None
+    value, variance, third = weighted(contrast, varies[:, None])
+    # The variables' dependence is not known here, so the sample's variance must do.
+    average = Contrast(shares @ value, shares**2 @ variance, 0 * third[:1])
+    return Symptom(_of_means(look, Contrast(value, variance, third), average, linear))
 
 
-def signal(data: Contrasts) -> Symptom:
+def signal(look: Look, _: Sequence[Condition]) -> Symptom | None:
     """Does the error go with the forecast's mean?"""
-    weight, unit = past_standardised(data.centre, data.known)
+    data = look.data
+    weight, unit = past_standardised(data.centre, look.scope.known)
     # Each point is weighted by the mean of the others, or a wrong spread would show here too.
     pull = np.minimum(ratio(data.own_share * data.width, unit), 1)
     value = weight * data.location.value - pull * data.spread.value
     variance = weight**2 * data.location.variance + pull**2 * data.spread.variance
     scale = unit_of(data.width)
     noise = (data.width / scale) ** 2 * data.own_share
-    groups = _where_it_varies(data, data.centre / scale, noise, Contrast(value, variance))
-    return _strongest("signal", "shape", groups)
+    contrast = Contrast(value, variance, np.zeros_like(value))
+    return _where_it_varies(look, data.centre / scale, noise, contrast, linear=True)
 
 
-def spread_skill(data: Contrasts) -> Symptom:
+def spread_skill(look: Look, _: Sequence[Condition]) -> Symptom | None:
     """Does the size of the error, in units of the forecast's spread, go with that spread?"""
+    data = look.data
     log_width = np.log(np.where(data.width > 0, data.width, 1))
-    weight, _ = past_standardised(log_width, data.width > 0)
-    contrast = Contrast(weight * data.spread.value, weight**2 * data.spread.variance)
+    weight = past_standardised(log_width, data.width > 0)[0]
     noise = data.spread.variance * data.own_share / 4
-    return _strongest("spread_skill", "shape", _where_it_varies(data, log_width, noise, contrast))
+    return _where_it_varies(look, log_width, noise, weighted(data.spread, weight), linear=False)
 
 
-def series_of(data: Contrasts, symptom: Symptom) -> Array:
-    """The contrast in which a symptom of location or spread shows most clearly."""
-    prefix = "" if symptom.scope == "single" else "mean_"
-    return getattr(data, prefix + symptom.topic).value[symptom.row]
-
-
-def explained(series: Array, regressors: Array) -> float:
-    regressors = regressors - regressors.mean(axis=-1, keepdims=True)
-    fitted = np.linalg.lstsq(regressors.T, series - series.mean(), rcond=None)[0] @ regressors
-    return float(ratio(np.sum(fitted**2), series.var()))
-
-
-def regime(data: Contrasts, conditions: Sequence[Condition]) -> Symptom:
-    topics = {
-        "location": (data.location, data.mean_location),
-        "spread": (data.spread, data.log_spread),
+def _topics(look: Look) -> dict[Topic, dict[Over, Contrast]]:
+    return {
+        Topic.LOCATION: _each_and_average(look.data.location, look.data.mean_location),
+        Topic.SPREAD: _each_and_average(look.data.spread, look.data.log_spread),
     }
-    symptoms = [Symptom("regime", "location", 0.0, 0.0, "single", _NO_TESTS)]
-    for condition, (topic, contrasts) in itertools.product(conditions, topics.items()):
-        test = functools.partial(weighted_evidence, weights=condition.weights)
-        share = 1 / len(conditions)
-        found = _strongest("regime", topic, _groups(test, *contrasts), share)
-        symptoms.append(replace(found, conditions=(condition,)))
-    best, *others = sorted(symptoms, key=lambda symptom: symptom.log_p)
-    clear = {x.name: x for s in (best, *others) if s.log_p < np.log(_CLEAR) for x in s.conditions}
-    return replace(best, conditions=tuple(clear.values()) or best.conditions)
 
 
-def time_varying(data: Contrasts) -> Symptom:
-    scans = {
-        "location": {"single": data.location, "average": data.mean_location},
-        "spread": {"single": data.spread, "average": data.mean_spread},
-        "dependence": {"average": Contrast(*(x[:1] for x in data.mean_pair))},
-    }
-    if len(data.location.value) == 1:
-        scans = {topic: {"single": scans[topic]["single"]} for topic in ("location", "spread")}
-    count = sum(map(len, scans.values()))
-    symptoms = [
-        _strongest(
-            "time_varying",
-            topic,
-            {scope: change_evidence(contrast) for scope, contrast in contrasts.items()},
-            share=len(contrasts) / count,
+def _clearest(symptoms: Sequence[Symptom]) -> Symptom:
+    return replace(min(symptoms, key=lambda symptom: symptom.log_p), share=1 / len(symptoms))
+
+
+def regime(look: Look, conditions: Sequence[Condition]) -> Symptom | None:
+    symptoms = []
+    for condition in conditions:
+        for topic, contrasts in _topics(look).items():
+            test = partial(
+                weighted_evidence,
+                weights=condition.weights[:, look.scope.periods],
+                dependence=look.dependence,
+                linear=topic is Topic.LOCATION,
+            )
+            symptoms.append(Symptom(_tested(test, contrasts), 1, topic, contrasts, (condition,)))
+    if not symptoms:
+        return None
+    best = _clearest(symptoms)
+    clear = (symptom.conditions[0] for symptom in symptoms if symptom.log_p < _CLEAR)
+    named = {condition.name: condition for condition in (*best.conditions, *clear)}
+    return replace(best, conditions=tuple(named.values()))
+
+
+def time_varying(look: Look, _: Sequence[Condition]) -> Symptom:
+    topics, symptoms = _topics(look), []
+    if len(look.scope.variables) > 1:
+        topics[Topic.DEPENDENCE] = {Over.AVERAGE: Contrast(*(x[:1] for x in look.data.mean_pair))}
+    for topic, contrasts in topics.items():
+        test = partial(
+            change_evidence,
+            errors=look.data.rank_errors,
+            horizon=look.scope.horizon,
+            linear=topic is Topic.LOCATION,
         )
-        for topic, contrasts in scans.items()
-    ]
-    best = min(symptoms, key=lambda symptom: symptom.log_p)
-    if best.log_p == 0:
-        return best
+        symptoms.append(Symptom(_tested(test, contrasts), 1, topic, contrasts))
+    best = _clearest(symptoms)
     # A passing bias also looks like a passing change of spread, and may show more clearly so.
-    clear = max(np.log(_CLEAR), best.log_p)
-    symptom = next(s for s in symptoms if s.log_p <= clear and s.effect > best.effect / 2)
-    series = scans[symptom.topic][symptom.scope].value[symptom.row]
-    stretch = locate_change(series)
-    inside = within(stretch, len(series))
-    levels = series[inside].mean(), series[~inside].mean()
-    return replace(symptom, log_p=best.log_p, stretch=stretch, levels=levels)
+    first = symptoms[0]
+    if first.log_p < _CLEAR and first.effect > best.effect / 2:
+        return replace(first, share=best.share)
+    return best
+
+
+def clustering(look: Look, _: Sequence[Condition]) -> Symptom | None:
+    """With the horizon known, periods that far apart are independent."""
+    horizon = look.scope.horizon
+    if horizon is None or len(look.scope.periods) < 10 * horizon + 10:
+        return None
+    test = partial(clustering_evidence, dependence=look.dependence)
+    topics = _topics(look).items()
+    return _clearest([Symptom(_tested(test, x), 1, topic, x) for topic, x in topics])

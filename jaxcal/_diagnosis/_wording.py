@@ -1,288 +1,275 @@
-"""Faults in plain words."""
+"""Faults in plain words. Sizes of bias and spread are those of the table."""
 
-import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcal._diagnosis._causes import Fault
-from jaxcal._diagnosis._contrasts import Contrasts
-from jaxcal._diagnosis._corrections import Moments, moments, within
-from jaxcal._diagnosis._features import pairs_of
-from jaxcal._diagnosis._result import Finding
-from jaxcal._diagnosis._symptoms import Symptom, series_of
+from jaxcal._diagnosis import _correlations as correlations
+from jaxcal._diagnosis._look import Look
+from jaxcal._diagnosis._sizes import Errors, Sizes
+from jaxcal._diagnosis._symptoms import Over, Symptom, Topic
 from jaxcal._runtime import Problem
 from jaxcal.stats import Array, ratio
 
 _LISTED = 3
-_AS_CAUSE = {
-    "bias": "the bias",
-    "too_narrow": "the narrow spread",
-    "too_wide": "the wide spread",
-    "dependence": "the wrong dependence",
-    "tails": "the wrong tails",
-    "time_varying": "the change over time",
-    "regime": "the dependence on conditions",
-}
 _CHANGES = {
-    ("location", True): "lie higher, relative to the forecast,",
-    ("location", False): "lie lower, relative to the forecast,",
-    ("spread", True): "stray further from the forecast",
-    ("spread", False): "stay closer to the forecast",
-    ("dependence", True): "move together more, relative to the forecast,",
-    ("dependence", False): "move together less, relative to the forecast,",
+    (Topic.LOCATION, True): "lie higher, relative to the forecast,",
+    (Topic.LOCATION, False): "lie lower, relative to the forecast,",
+    (Topic.SPREAD, True): "stray further from the forecast",
+    (Topic.SPREAD, False): "stay closer to the forecast",
+    (Topic.DEPENDENCE, True): "move together more, relative to the forecast,",
+    (Topic.DEPENDENCE, False): "move together less, relative to the forecast,",
 }
 
 
-class Writer:
-    """Turns the faults of one diagnosis into findings."""
+@dataclass(frozen=True)
+class Case:
+    """A fault to describe. Variables and periods are numbered as in the look."""
 
-    def __init__(self, problem: Problem, data: Contrasts, level: float, biased: bool) -> None:
-        self.problem, self.data, self.level, self.biased = problem, data, level, biased
+    problem: Problem
+    sizes: Sizes
+    look: Look
+    symptom: Symptom
+    culprits: Array
 
-    def finding(self, fault: Fault) -> Finding:
-        symptom = fault.remainder
-        culprits = symptom.culprits(self.level)
-        if fault.follows:
-            causes = " and ".join(_AS_CAUSE[kind] for kind in fault.follows)
-            message = f"{self._brief(symptom)} This may merely follow from {causes}."
-        else:
-            describe = {
-                "bias": self._bias,
-                "too_narrow": self._spread,
-                "too_wide": self._spread,
-                "dependence": self._dependence,
-                "tails": self._tails,
-                "time_varying": self._change,
-                "signal": self._signal,
-                "spread_skill": self._spread_skill,
-                "skew": self._skew,
-                "regime": self._regime,
-            }
-            message = describe[symptom.kind](symptom, culprits)
-        if symptom.kind == "dependence":
-            culprits = np.stack(pairs_of(self.problem.event), axis=1)[culprits].ravel()
-        names, times = self.problem.labels.variable_names, self.problem.times
-        ends = () if symptom.stretch is None else (symptom.stretch[0], symptom.stretch[1] - 1)
-        return Finding(
-            kind=symptom.kind,
-            pvalue=math.exp(fault.symptom.log_p),
-            message=message,
-            variables=tuple(names[i] if names else i for i in dict.fromkeys(culprits.tolist())),
-            periods=tuple(times[t] if times else int(self.problem.rows[t]) for t in ends),
-            follows=fault.follows,
-        )
+    @property
+    def everything(self) -> Array:
+        return np.flatnonzero(self.look.scope.shares)
 
-    def _name(self, variable: int) -> str:
-        names = self.problem.labels.variable_names
-        if names:
-            return names[variable]
-        return self.problem.name(variable) if self.problem.variables > 1 else "the variable"
+    @property
+    def is_single(self) -> bool:
+        return self.problem.variables == 1
 
-    def _some(self, variables: Array, name: Callable[[int], str] | None = None) -> str:
+    def name(self, variable: int) -> str:
+        column, names = int(self.look.scope.variables[variable]), self.problem.labels.variable_names
+        return names[column] if names else self.problem.name(column)
+
+    def some(self, variables: Array, name: Callable[[int], str] | None = None) -> str:
         """A few variables by name, and many by where on the grid they lie."""
-        event = self.problem.event
+        event, name = self.problem.event, name or self.name
         if len(variables) <= _LISTED + 1 or (event.is_flat and not event.ordered):
-            return _listing(variables, name or self._name)
-        region = event.region(variables)
-        count = f"{len(variables)} of {self.problem.variables} variables"
+            return _listing(variables, name)
+        region = event.region(self.look.scope.variables[variables])
+        seen = len(self.look.scope.variables)
+        count = f"{len(variables)} of {seen} variables"
+        if seen < self.problem.variables:
+            count += " in a sample"
         where = f", mostly at {region}" if region else ""
-        return f"{count}{where}, such as {(name or self._name)(variables[0])}"
+        return f"{count}{where}, such as {name(variables[0])}"
 
-    def _for(self, symptom: Symptom, culprits: Array) -> tuple[Array, str]:
+    def agreeing(self) -> tuple[Array, str]:
         """The variables that point the way that the symptom does, and a clause that names them."""
-        agreeing = culprits[symptom.singles.effect[culprits] * symptom.effect > 0]
-        named = len(agreeing) and self.problem.variables > 1
-        chosen = agreeing if len(agreeing) else np.arange(self.problem.variables)
-        return chosen, f", most clearly for {self._some(agreeing)}" if named else ""
+        effects = self.symptom.singles.effect[self.culprits]
+        found = self.culprits[effects * self.symptom.effect > 0]
+        if not len(found) or self.is_single:
+            return self.everything, ""
+        return found, f", most clearly for {self.some(found)}"
 
-    def _stretch(self, symptom: Symptom) -> str:
-        assert symptom.stretch is not None
-        start, stop = symptom.stretch
-        return f"from {self.problem.label(start)} to {self.problem.label(stop - 1)}"
+    def by_side(self, up: str, down: str, listed: Callable[[Array], str]) -> str:
+        is_up = self.symptom.singles.effect[self.culprits] > 0
+        sides = ((up, self.culprits[is_up]), (down, self.culprits[~is_up]))
+        return "; ".join(f"{text} {listed(which)}" for text, which in sides if len(which))
 
-    def _brief(self, symptom: Symptom) -> str:
-        if symptom.kind == "time_varying":
-            return f"The errors look different {self._stretch(symptom)}."
-        if symptom.kind == "regime":
-            return f"The errors seem to depend on {symptom.conditions[0].name}."
-        return {
-            "bias": "The forecast looks biased.",
-            "too_narrow": "The forecast looks too narrow.",
-            "too_wide": "The forecast looks too wide.",
-            "dependence": "The dependence between the variables looks wrong.",
-            "tails": "The tails look wrong.",
-            "signal": "The errors seem to go with the forecast's mean.",
-            "spread_skill": "The spread does not seem to track the errors.",
-            "skew": "The skewness looks wrong.",
-        }[symptom.kind]
-
-    def _bias(self, symptom: Symptom, culprits: Array) -> str:
-        size = moments(self.data)
-        if not len(culprits):
-            if symptom.scope == "pattern":
-                return "The forecast is biased: too low for some variables, too high for others."
-            side = "low" if symptom.effect > 0 else "high"
-            return f"The forecast is biased: on average over the variables it is too {side}."
-
-        def detail(i: int) -> str:
-            # In its own units the mean error is ruled by the wildest periods, and may disagree.
-            if size.bias[i] * symptom.singles.effect[i] <= 0:
-                return self._name(i)
-            amount = abs(size.bias[i])
-            scaled = f", or {_number(amount / size.expected[i])} sd" if size.expected[i] else ""
-            return f"{self._name(i)} (by {_number(amount)}{scaled})"
-
-        sides = _by_side(
-            symptom, culprits, "too low for {}", "too high for {}", lambda x: self._some(x, detail)
-        )
-        return f"The forecast is biased: {sides}."
-
-    def _spread(self, symptom: Symptom, culprits: Array) -> str:
-        size = moments(self.data)
-        narrow = symptom.kind == "too_narrow"
-        chosen = culprits if len(culprits) else np.arange(self.problem.variables)
-        factor = _typical(size.scatter if self.biased else size.total, size, chosen)
-        text = f"The forecast is too {'narrow' if narrow else 'wide'}"
-        if self.problem.variables > 1:
-            named = self._some(culprits)
-            lead = " for" if symptom.scope == "single" else ", most clearly for"
-            text += f"{lead} {named}" if named else " on average over the variables"
-        if factor is None or (factor > 1) != narrow:
-            return f"{text}."
-        errors = "bias aside, its errors" if self.biased else "its errors"
-        return f"{text}: {errors} are {_number(factor)} times as large as it expects."
-
-    def _dependence(self, symptom: Symptom, culprits: Array) -> str:
-        first, second = pairs_of(self.problem.event)
-        event, side = self.problem.event, "low" if symptom.effect > 0 else "high"
-        on_grid = not event.is_flat or event.ordered
-        if on_grid and symptom.scope == "average" and symptom.row:
-            axis = event.axes[list(event.neighbours())[symptom.row - 1]].name
-            sides = f"too {side} between neighbours along {axis}"
-        elif len(culprits):
-            sides = _by_side(
-                symptom,
-                culprits,
-                "too low for {}",
-                "too high for {}",
-                lambda x: _listing(
-                    x, lambda k: f"{self._name(first[k])} with {self._name(second[k])}"
-                ),
-            )
-        elif symptom.scope == "pattern":
-            sides = "too low for some pairs of variables, too high for others"
-        else:
-            sides = f"too {side} on average"
-        return f"The dependence is wrong: the forecast's correlation is {sides}."
-
-    def _tails(self, symptom: Symptom, culprits: Array) -> str:
-        if symptom.scope == "single" and len(culprits):
-            sides = _by_side(symptom, culprits, "too light for {}", "too heavy for {}", self._some)
-            return f"The forecast has the wrong shape: its tails are {sides}."
-        weight, often = ("light", "more") if symptom.effect > 0 else ("heavy", "less")
-        return (
-            f"The forecast's tails are too {weight}: over the variables together, very small "
-            f"and very large errors come {often} often than it expects."
-        )
-
-    def _change(self, symptom: Symptom, culprits: Array) -> str:
-        higher = symptom.levels[0] > symptom.levels[1]
-        contrast = _CHANGES[symptom.topic, higher]
-        named = self._some(culprits) if self.problem.variables > 1 else ""
-        text = (
-            f"Calibration changes over time: {self._stretch(symptom)} the observations {contrast} "
-            f"than in the other periods{f', most clearly for {named}' if named else ''}."
-        )
-        inside = within(symptom.stretch, self.problem.periods)
-        groups = {"there": inside, "elsewhere": ~inside}
-        return text + self._in_figures(symptom, culprits, groups, higher)
-
-    def _regime(self, symptom: Symptom, culprits: Array) -> str:
-        (name, _, groups), *others = symptom.conditions
-        series = series_of(self.data, symptom)
-        excess = {
-            x: (series - series.mean())[mask].sum() / np.sqrt(mask.sum())
-            for x, mask in groups.items()
-            if mask.any()
-        }
-        ends = {
-            x: groups[x]
-            for x in (max(excess, key=excess.__getitem__), min(excess, key=excess.__getitem__))
-        }
-        text = (
-            f"Calibration depends on {name}: {next(iter(ends))} the observations "
-            f"{_CHANGES[symptom.topic, True]} than {next(reversed(ends))}"
-            f"{self._for(symptom, culprits)[1]}."
-        )
-        also = f" It also goes with {' and '.join(x.name for x in others)}." if others else ""
-        figures = self._in_figures(symptom, culprits, ends, True) if len(ends) > 1 else ""
-        return text + figures + also
-
-    def _signal(self, symptom: Symptom, culprits: Array) -> str:
-        chosen, named = self._for(symptom, culprits)
-        data, size = self.data, moments(self.data)
-        own, known, unit = data.own_share, data.known[chosen], size.expected[chosen, None]
-        error = ratio(data.error[chosen], unit)
-        mean = ratio(data.centre[chosen], unit) - error * own / (1 + own)
-        mean = (mean - ratio((mean * known).sum(axis=1), known.sum(axis=1))[:, None]) * known
-        # The members' mean also moves by its sampling error, which no outcome could follow.
-        variance = np.sum(mean**2 - ratio(data.error_sd[chosen], unit) ** 2 * own / (1 + own))
-        slope = float(ratio(np.sum(mean * (mean + error)), variance))
-        text = f"The forecast's mean moves too {'little' if symptom.effect > 0 else 'much'}{named}"
-        if variance <= 0 or (slope > 1) != (symptom.effect > 0):
-            return f"{text}."
-        return f"{text}: when it moves by 1, the outcome moves by {_number(slope)} on average."
-
-    def _spread_skill(self, symptom: Symptom, culprits: Array) -> str:
-        varies, wide = ("little", "larger") if symptom.effect > 0 else ("much", "smaller")
-        return (
-            f"The spread does not track the errors{self._for(symptom, culprits)[1]}. It varies too "
-            f"{varies}: where the forecast is wide, errors are {wide} than it expects, and where "
-            "it is narrow, the reverse."
-        )
-
-    def _skew(self, symptom: Symptom, culprits: Array) -> str:
-        far, near = ("above", "below") if symptom.effect > 0 else ("below", "above")
-        return (
-            f"The skewness is wrong{self._for(symptom, culprits)[1]}: outcomes fall far {far} the "
-            f"forecast, or a little {near} it, more often than it expects."
-        )
-
-    def _in_figures(
-        self, symptom: Symptom, culprits: Array, groups: dict[str, Array], higher: bool
-    ) -> str:
+    def in_figures(self, groups: dict[str, Array], higher: bool) -> str:
         """The size of a fault in two groups of periods."""
-        parts = [moments(self.data, mask) for mask in groups.values()]
-        everything = np.arange(self.problem.variables)
-        chosen = culprits[:1] if symptom.scope == "single" and len(culprits) else everything
-        if symptom.topic == "spread":
-            there, elsewhere = (_typical(part.total, part, chosen) for part in parts)
-            template = " The errors{} are {} times as large as expected {}, and {} {}."
-        elif symptom.topic == "location":
-            there, elsewhere = (_typical(part.bias, part, chosen) for part in parts)
-            template = " The mean error{} is {} sd {}, and {} sd {}."
-        else:
+        if self.symptom.topic is Topic.DEPENDENCE:
             return ""
-        if there is None or elsewhere is None or (there > elsewhere) != higher:
+        alone = self.symptom.over is Over.EACH and len(self.culprits) and not self.is_single
+        chosen = self.culprits[:1] if alone else self.everything
+        of_spread = self.symptom.topic is Topic.SPREAD
+        parts = (Errors.of(self.look, mask).in_spreads() for mask in groups.values())
+        there, elsewhere = (_median(sizes[of_spread][chosen]) for sizes in parts)
+        if np.isnan(there + elsewhere) or (there > elsewhere) != higher:
             return ""
-        whose = f" of {self._name(chosen[0])}" if len(chosen) < len(everything) else ""
-        first, second = groups
-        return template.format(whose, _number(there), first, _number(elsewhere), second)
+        whose, (first, second) = f" of {self.name(chosen[0])}" if alone else "", groups
+        if of_spread:
+            return (
+                f" The errors{whose} are {_number(there)} times as large as expected {first}, "
+                f"and {_number(elsewhere)} {second}."
+            )
+        return (
+            f" The mean error{whose} is {_number(there)} sd {first}, and {_number(elsewhere)} sd "
+            f"{second}."
+        )
 
 
-def _typical(amount: Array, size: Moments, variables: Array) -> float | None:
-    """The median of `amount` over these variables, in units of the expected error."""
-    usable = variables[size.expected[variables] > 0]
-    return float(np.median(amount[usable] / size.expected[usable])) if len(usable) else None
+def bias(case: Case) -> str:
+    columns = case.look.scope.variables
+    amounts, spreads = case.sizes.bias.estimate[columns], case.sizes.spread[columns]
+
+    def size(i: int) -> str:
+        scaled = f", or {_number(abs(amounts[i]) / spreads[i])} sd" if spreads[i] else ""
+        return f"by {_number(abs(amounts[i]))}{scaled}"
+
+    if case.is_single:
+        return f"The forecast is biased: too {'high' if amounts[0] > 0 else 'low'} {size(0)}."
+    if len(case.culprits):
+
+        def listed(which: Array) -> str:
+            return case.some(which, lambda i: f"{case.name(i)} ({size(i)})")
+
+        return f"The forecast is biased: {case.by_side('too low for', 'too high for', listed)}."
+    if case.symptom.over is Over.PATTERN:
+        return "The forecast is biased: too low for some variables, too high for others."
+    mean = case.look.scope.shares @ np.nan_to_num(ratio(amounts, spreads))
+    return (
+        f"The forecast is biased: on average over the variables it is too "
+        f"{'high' if mean > 0 else 'low'} by {_number(abs(mean))} sd."
+    )
 
 
-def _by_side(
-    symptom: Symptom, culprits: Array, positive: str, negative: str, listed: Callable[[Array], str]
-) -> str:
-    up = symptom.singles.effect[culprits] > 0
-    sides = ((positive, culprits[up]), (negative, culprits[~up]))
-    return "; ".join(text.format(listed(which)) for text, which in sides if len(which))
+def spread(case: Case) -> str:
+    ratios = case.sizes.spread_ratio.estimate[case.look.scope.variables]
+    narrow = case.symptom.effect > 0
+    on_average = not len(case.culprits) and case.symptom.over is Over.AVERAGE
+    clearest = case.culprits if len(case.culprits) else np.array([case.symptom.row])
+    typical = _median(ratios[case.everything if on_average else clearest])
+    text = f"The forecast is too {'narrow' if narrow else 'wide'}"
+    if on_average:
+        text += " on average over the variables"
+    elif not case.is_single:
+        lead = " for" if case.symptom.over is Over.EACH else ", most clearly for"
+        text += f"{lead} {case.some(clearest)}"
+    if typical == 0:
+        return f"{text}: its members do not differ at all."
+    if not np.isfinite(typical) or (typical < 1) != narrow:
+        return f"{text}."
+    where = "there " if not (on_average or case.is_single) else ""
+    return f"{text}: {where}its spread is {_number(typical)} times that of its errors, bias aside."
+
+
+def dependence(case: Case) -> str:
+    look, symptom, event = case.look, case.symptom, case.problem.event
+    (first, second), pairs = look.scope.pairs, correlations.of_pairs(look)
+
+    def against(forecast: float, errors: float) -> str:
+        return f"{forecast:.2f}, against {errors:.2f} in its errors"
+
+    def pair(k: int) -> str:
+        found = f"{pairs.forecast[k]:.2f} against {pairs.errors[k]:.2f}"
+        return f"{case.name(first[k])} with {case.name(second[k])} ({found})"
+
+    side = "low" if symptom.effect > 0 else "high"
+    given, wanted = correlations.on_average(look).mean()
+    on_grid = not event.is_flat or event.ordered
+    if on_grid and symptom.over is Over.AVERAGE and symptom.row:
+        axis, (ours, theirs) = list(look.scope.neighbours.items())[symptom.row - 1]
+        count = len(look.scope.variables)
+        along = np.isin(first * count + second, np.minimum(ours, theirs) * count + np.maximum(ours, theirs))
+        along |= np.isin(first * count + second, ours * count + theirs)
+        text = f"too {side} between neighbours along {event.axes[axis].name}"
+        text += f" ({against(*pairs.mean(along))})"
+    elif len(case.culprits) and (symptom.over is Over.EACH or len(case.culprits) <= _LISTED):
+        text = case.by_side("too low for", "too high for", lambda which: _listing(which, pair))
+    elif symptom.over is Over.PATTERN:
+        text = "too low for some pairs of variables, too high for others"
+    else:
+        text = f"too {side} on average ({against(given, wanted)})"
+    text = f"The dependence is wrong: the forecast's correlation is {text}."
+    others = 1 / np.sum(look.scope.shares**2) - 1
+    sums = max(1 + others * given, 1e-3) / max(1 + others * wanted, 1e-3)
+    if len(look.scope.variables) < case.problem.variables or 0.9 < sums < 1.1:
+        return text
+    return f"{text} That alone makes the variables' sum {_number(sums**0.5)} times as wide as it should be."
+
+
+def tails(case: Case) -> str:
+    if case.symptom.over is Over.EACH and len(case.culprits) and not case.is_single:
+        sides = case.by_side("too light for", "too heavy for", case.some)
+        return f"The forecast has the wrong shape: its tails are {sides}."
+    weight, often = ("light", "more") if case.symptom.effect > 0 else ("heavy", "less")
+    together = "" if case.is_single else "over the variables together, "
+    return (
+        f"The forecast's tails are too {weight}: {together}very small and very large errors come "
+        f"{often} often than it expects."
+    )
+
+
+def skew(case: Case) -> str:
+    far, near = ("above", "below") if case.symptom.effect > 0 else ("below", "above")
+    return (
+        f"The skewness is wrong{case.agreeing()[1]}: outcomes fall far {far} the forecast, or a "
+        f"little {near} it, more often than it expects."
+    )
+
+
+def signal(case: Case) -> str:
+    (chosen, named), data = case.agreeing(), case.look.data
+    own, known = data.own_share, case.look.scope.known[chosen]
+    unit = case.sizes.spread[case.look.scope.variables[chosen], None]
+    error = ratio(data.error[chosen], unit)
+    mean = ratio(data.centre[chosen], unit) - error * own / (1 + own)
+    mean = (mean - ratio((mean * known).sum(axis=1), known.sum(axis=1))[:, None]) * known
+    # The members' mean also moves by its sampling error, which no outcome could follow.
+    variance = np.sum(mean**2 - ratio(data.error_sd[chosen], unit) ** 2 * own / (1 + own))
+    slope = float(ratio(np.sum(mean * (mean + error)), variance))
+    too_little = case.symptom.effect > 0
+    text = f"The forecast's mean moves too {'little' if too_little else 'much'}{named}"
+    if variance <= 0 or (slope > 1) != too_little:
+        return f"{text}."
+    return f"{text}: when it moves by 1, the outcome moves by {_number(slope)} on average."
+
+
+def spread_skill(case: Case) -> str:
+    varies, wide = ("little", "larger") if case.symptom.effect > 0 else ("much", "smaller")
+    return (
+        f"The spread does not track the errors{case.agreeing()[1]}. It varies too {varies}: where "
+        f"the forecast is wide, errors are {wide} than it expects, and where it is narrow, the "
+        "reverse."
+    )
+
+
+def regime(case: Case) -> str:
+    (name, _, groups), *others = case.symptom.conditions
+    series = case.symptom.series - case.symptom.series.mean()
+    masks = {label: mask[case.look.scope.periods] for label, mask in groups.items()}
+    excess = {x: series[mask].sum() / np.sqrt(mask.sum()) for x, mask in masks.items() if mask.any()}
+    highest, lowest = max(excess, key=excess.__getitem__), min(excess, key=excess.__getitem__)
+    assert case.symptom.topic is not None
+    text = (
+        f"Calibration depends on {name}: {highest} the observations "
+        f"{_CHANGES[case.symptom.topic, True]} than {lowest}{case.agreeing()[1]}."
+    )
+    if highest != lowest:
+        text += case.in_figures({x: masks[x] for x in (highest, lowest)}, higher=True)
+    if others:
+        text += f" It also goes with {' and '.join(x.name for x in others)}."
+    return text
+
+
+def time_varying(case: Case) -> str:
+    series, inside = case.symptom.series, case.symptom.stretch
+    start, stop = map(case.problem.label, case.look.scope.periods[inside][[0, -1]])
+    higher = bool(series[inside].mean() > series[~inside].mean())
+    assert case.symptom.topic is not None
+    text = (
+        f"Calibration changes over time: from {start} to {stop} the observations "
+        f"{_CHANGES[case.symptom.topic, higher]} than in the other periods{case.agreeing()[1]}."
+    )
+    return text + case.in_figures({"there": inside, "elsewhere": ~inside}, higher)
+
+
+def clustering(case: Case) -> str:
+    horizon, series = case.look.scope.horizon, case.symptom.series
+    assert horizon is not None
+    later = "the next period" if horizon == 1 else f"the period {horizon} later"
+    if case.symptom.topic is Topic.SPREAD:
+        marked, share = series > np.quantile(series, 0.9), "a tenth"
+        opening, event = "Surprises cluster", "one of the 10% largest surprises"
+    else:
+        marked, share = series > np.median(series), "half"
+        opening, event = "Errors persist", "an error in the upper half"
+    text = f"{opening}{case.agreeing()[1]}, though the forecast could have known the earlier ones."
+    again = ratio(np.sum(marked[horizon:] & marked[:-horizon]), np.sum(marked[:-horizon]))
+    if again < 1.1 * marked.mean():
+        return text
+    return f"{text} After {event}, {later} has another in {again:.0%} of cases, not in {share}."
+
+
+def _median(values: Array) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def _listing(indices: Iterable[int], name: Callable[[int], str]) -> str:
@@ -295,4 +282,4 @@ def _listing(indices: Iterable[int], name: Callable[[int], str]) -> str:
 
 
 def _number(x: float) -> str:
-    return f"{x:.2f}" if 0.095 < abs(x) < 10 else f"{x:.0f}" if 100 <= abs(x) < 1e6 else f"{x:.2g}"
+    return f"{x:.2f}" if 0.095 < abs(x) < 10 else f"{x:.0f}" if 10 <= abs(x) < 1e6 else f"{x:.2g}"

@@ -1,7 +1,8 @@
 """Devices, precision, blocks of periods and compiled programs."""
 
 from jaxcal._runtime import _processes as processes
-from jaxcal._runtime._devices import able_to, cores, off_mesh, sequential_work
+from jaxcal._runtime._blocks import Resident, block_size, cut, joined, run_blocks
+from jaxcal._runtime._devices import able_to, chosen_devices, cores, off_mesh, sequential_work
 from jaxcal._runtime._problem import Problem, not_finite, padded
 from jaxcal._runtime._programs import Programs, Target
 from jaxcal._runtime._stream import stream_series

@@ -203,19 +203,30 @@ class Problem:
         parts = [self.members_at(padded(rows[k : k + 64], 64)) for k in range(0, len(rows), 64)]
         return np.concatenate(parts)[: len(rows)]
 
-    def part_of_members(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
-        """The first `count` members of these rows and variables, with nothing else read."""
-        return self._filled(self._part(rows, count, variables), rows, variables)
+    def part_of_members(
+        self, rows: np.ndarray, members: int | np.ndarray, variables: np.ndarray
+    ) -> np.ndarray:
+        """These `members`, or the first so many, of these rows and variables, on the host."""
+        chosen = members if isinstance(members, np.ndarray) else slice(members)
+        return self._filled(self._part(rows, chosen, variables), rows, variables)
 
-    def _part(self, rows: np.ndarray, count: int, variables: np.ndarray) -> np.ndarray:
+    def _part(self, rows: np.ndarray, chosen: slice | np.ndarray, variables: np.ndarray) -> Numbers:
+        if self.ensemble is None:
+            parts = (self.drawn_at(rows[k : k + 64]) for k in range(0, len(rows), 64))
+            return np.concatenate([x[:, chosen][..., variables] for x in parts])
         if isinstance(self.ensemble, jax.Array):
-            parts = (take(self.ensemble, rows[[k]])[0, :count] for k in range(len(rows)))
-            return np.stack([np.asarray(jnp.take(x, variables, 1)) for x in parts])
+            parts = (take(self.ensemble, rows[k : k + 16]) for k in range(0, len(rows), 16))
+            return np.concatenate([jnp.take(x[:, chosen], variables, axis=2) for x in parts])
         if self.ensemble.ndim == 2:
-            return np.repeat(self.ensemble[None, :count, variables], len(rows), axis=0)
-        if len(variables) == self.variables:
-            return self.ensemble[rows, :count]
-        return self.ensemble[rows[:, None], :count, variables].swapaxes(1, 2)
+            return np.repeat(self.ensemble[None, chosen][..., variables], len(rows), axis=0)
+        is_all = np.array_equal(variables, np.arange(self.variables))
+        if isinstance(chosen, slice) and not is_all:
+            return self.ensemble[rows[:, None], chosen, variables].swapaxes(1, 2)
+        if isinstance(chosen, slice):
+            return self.ensemble[rows, chosen]
+        if is_all:
+            return self.ensemble[rows[:, None], chosen]
+        return self.ensemble[np.ix_(rows, chosen, variables)]
 
     def _simulated(self, rows: np.ndarray, device: jax.Device) -> Numbers:
         if isinstance(self.density, Foreign):

@@ -13,7 +13,9 @@ Result = TypeVar("Result")
 
 # JAX keeps each of these for one thread.
 _KIND = type(jax.default_matmul_precision)
-_SWITCHES = {x.name: x for x in vars(jax).values() if isinstance(x, _KIND)}
+_SWITCHES = {
+    getattr(x, "name", None) or x._name: x for x in vars(jax).values() if isinstance(x, _KIND)
+}
 
 
 def settings() -> tuple[object, ...]:
@@ -50,7 +52,7 @@ def in_threads(
 ) -> Iterator[Iterator[Result]]:
     """`map`, in threads. Leaving the context cancels what has not begun."""
     # Without jit the user is debugging, and wants one thing at a time.
-    if len(items) < 2 or jax.config.values["jax_disable_jit"]:
+    if min(len(items), threads) < 2 or jax.config.values["jax_disable_jit"]:
         yield map(function, items)
         return
     pool = ThreadPoolExecutor(threads)

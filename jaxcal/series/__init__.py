@@ -1,7 +1,7 @@
 """From a batch of observations and forecasts to the series that the tests examine, in pure JAX."""
 
 from jaxcal.series._batch import Batch, Weights
-from jaxcal.series._errors import ERRORS, normal_errors
+from jaxcal.series._errors import ERRORS, normal_errors, rank_errors
 from jaxcal.series._method import Method, Options
 from jaxcal.series._period import ROWS, Period, members_of
 from jaxcal.series._record import (

@@ -72,8 +72,16 @@ class Dependence(NamedTuple):
         errors = (vectors * scales[:, None]).swapaxes(1, 2) @ errors
         return nothing._replace(errors=errors, linear=linear, even=even)
 
-    def of_errors(self, series: Array) -> Array:
-        """The factor (n, k) that the errors alone imply for `series` (n, k, T)."""
+    def during(self, periods: slice) -> "Dependence":
+        return self._replace(errors=self.errors[..., periods])
+
+    def of_errors(self, series: Array, linear: bool = False) -> Array:
+        """The factor (n, k) that the errors alone imply for `series` (n, k, T).
+
+        `linear` says that those are linear in errors, if perhaps in other variables' than these.
+        """
+        if linear or not self.errors.size:
+            return np.maximum(self.linear, self.even)[:, None] * np.ones(series.shape[:2])
         slopes = _standardized(series) @ self.errors.swapaxes(1, 2) / series.shape[-1]
         linear_share = np.sum(slopes**2, axis=-1)
         return self.even[:, None] + linear_share * np.maximum(self.linear - self.even, 0)[:, None]
@@ -84,10 +92,18 @@ class Dependence(NamedTuple):
             return np.ones(series.shape[:2])
         return np.minimum(own_factor(series, self.horizon), self.horizon or series.shape[-1])
 
-    def factor(self, series: Array, own: Array | None = None) -> Array:
+    def factor(self, series: Array, own: Array | None = None, *, linear: bool = False) -> Array:
         """The factor (n, k) if the forecast is calibrated. `own` is `of_series(series)`."""
-        horizon, periods = self.horizon, series.shape[-1]
-        found = np.maximum(self.of_errors(series), self.of_series(series) if own is None else own)
+        own = self.of_series(series) if own is None else own
+        return self._within_horizon(np.maximum(self.of_errors(series, linear), own), series.shape[-1])
+
+    def least_factor(self, periods: int, *, linear: bool) -> float:
+        """The `factor` of one sample's series that shows no dependence itself."""
+        found = np.maximum(self.linear, self.even) if linear else self.even
+        return float(self._within_horizon(found, periods)[0])
+
+    def _within_horizon(self, found: Array, periods: int) -> Array:
+        horizon = self.horizon
         if horizon is None:
             return np.minimum(found, periods)
         # Were the periods of one horizon all alike, the factor would be this.
@@ -95,7 +111,7 @@ class Dependence(NamedTuple):
         unsure = min(_FEWEST_HORIZONS * horizon / periods, 1) ** 2
         return unsure * worst + (1 - unsure) * np.minimum(found, worst)
 
-    def standard_error(self, series: Array) -> tuple[Array, Array]:
+    def standard_error(self, series: Array, *, linear: bool = False) -> tuple[Array, Array]:
         """Of each mean (n, k), calibrated or not; and its degrees of freedom.
 
         A fault may outlast the horizon, so that is no bound here.
@@ -103,7 +119,7 @@ class Dependence(NamedTuple):
         periods = series.shape[-1]
         own = own_factor(series)
         # A series that shows no dependence at all is mostly sampling noise of the members.
-        factor = np.minimum(np.maximum(own, np.minimum(self.factor(series, own), own**3)), periods)
+        factor = np.minimum(np.maximum(own, np.minimum(self.factor(series, own, linear=linear), own**3)), periods)
         squares = (series - series.mean(axis=-1, keepdims=True)) ** 2
         variance = squares.sum(axis=-1) / (periods - 1)
         # Where a few periods hold most of the variance, it is known as if from those few.

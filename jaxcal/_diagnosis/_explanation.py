@@ -1,0 +1,160 @@
+"""Why a forecast was rejected: correct the costliest fault, and look again at what remains.
+
+Once the whole is rejected, naming its causes is estimation, and uses up none of the level.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcal._diagnosis._conditions import Condition
+from jaxcal._diagnosis._correlations import mixing_for
+from jaxcal._diagnosis._kinds import KINDS, Kind
+from jaxcal._diagnosis._look import Look, look_again
+from jaxcal._diagnosis._sizes import Sizes
+from jaxcal._diagnosis._symptoms import Over, Symptom
+from jaxcal._mending import GIVEN, Bounds, Correction, Fitter, Prior, training_of
+from jaxcal._runtime import Problem
+from jaxcal.stats import Array
+
+# Gains are measured on about this many values, and this many typical and worst variables.
+_VALUES, _TYPICAL, _WORST = 2**19, 192, 64
+_PRIOR, _ENOUGH = Prior(none=0.5, alike=4), 1e-4
+
+
+class Fault(NamedTuple):
+    name: str
+    symptom: Symptom
+    look: Look  # in which it showed
+    gain: float | None
+
+
+class _State(NamedTuple):
+    """The forecast with the faults so far corrected."""
+
+    correction: Correction
+    bounds: Bounds
+    given: Array
+    members: Array
+    score: float
+
+
+def symptoms_of(look: Look, conditions: Sequence[Condition], names: Sequence[str]) -> dict[str, Symptom]:
+    found = {name: KINDS[name].test(look, conditions) for name in names}
+    return {name: symptom for name, symptom in found.items() if symptom is not None}
+
+
+def _variables(first: Look, symptoms: dict[str, Symptom]) -> tuple[Array, Array]:
+    """Those to measure gains on, and how many each stands for."""
+    count, sides = len(first.scope.variables), first.scope.sides
+    if count <= _TYPICAL + _WORST:
+        return np.arange(count), np.ones(count)
+    used = np.flatnonzero(first.scope.shares)
+    seeds = used[np.linspace(0, len(used) - 1, _TYPICAL // (1 + len(sides))).astype(int)]
+    typical = np.unique(np.concatenate([seeds, *(b[np.isin(a, seeds)] for a, b in sides)]))
+    singles = [x.singles.log_p for name, x in symptoms.items() if not KINDS[name].is_about_pairs]
+    log_p = np.min([x for x in singles if len(x)], axis=0)
+    log_p[typical] = 1
+    worst = np.argsort(log_p, kind="stable")[:_WORST]
+    stands_for = np.repeat([(count - _WORST) / len(typical), 1], [len(typical), _WORST])
+    return np.concatenate([typical, worst]), stands_for
+
+
+class Explanation:
+    def __init__(
+        self,
+        problem: Problem,
+        first: Look,
+        symptoms: dict[str, Symptom],
+        conditions: Sequence[Condition],
+        sizes: Sizes,
+    ) -> None:
+        self._first, self._conditions, self._sizes = first, conditions, sizes
+        self._at_first = self._agreeing(symptoms, first) or symptoms
+        variables, stands_for = _variables(first, symptoms)
+        self.training = training_of(problem, variables, _VALUES)
+        self._scope = first.scope.part(self.training, stands_for)
+        self._is_whole = self.training.members.size >= first.data.error.size * problem.members
+        self._fitter = Fitter(self.training)
+        identity = self._fitter.identity()
+        self._weights = self._fitter.weights(identity.frame)
+        # Each variable counts in units of its usual spread, so that none hides the others.
+        self._scales = np.sqrt(self._scope.shares) / identity.frame.unit
+        members, given = self.training.members, self._fitter.nothing_given
+        self._start = _State(identity, Bounds.of(len(variables)), given, members, self._score(members))
+
+    def _score(self, members: Array) -> float:
+        return float(self._fitter.energy(members, self._scales).mean())
+
+    def _sides(self, kind: Kind, look: Look) -> Array:
+        assert kind.sides is not None
+        return kind.sides(self._sizes)[look.scope.variables]
+
+    def _agreeing(self, symptoms: dict[str, Symptom], look: Look) -> dict[str, Symptom]:
+        agreeing = dict(symptoms)
+        for name, symptom in symptoms.items():
+            if KINDS[name].sides:
+                sides = np.nan_to_num(self._sides(KINDS[name], look))
+                if Over.AVERAGE in symptom.groups and not self._is_typical(KINDS[name], look):
+                    groups = {over: x for over, x in symptom.groups.items() if over is not Over.AVERAGE}
+                    symptom = Symptom(groups)
+                agreeing[name] = symptom.agreeing_with(sides, look.scope.shares)
+        return agreeing
+
+    def _is_typical(self, kind: Kind, look: Look) -> bool:
+        """Whether the table puts at least half of the variables on this kind's side."""
+        return bool(look.scope.shares @ np.isfinite(self._sides(kind, look)) >= 0.5 - 1e-9)
+
+    def _corrected(self, state: _State, kind: Kind, symptom: Symptom, look: Look) -> _State | None:
+        """With this fault corrected too, or None if no correction can reach it."""
+        correction, bounds, given = state.correction, state.bounds, state.given
+        if terms := kind.terms_for(symptom):
+            side = np.sign(self._sides(kind, look)) if kind.sides else 0
+            bounds = bounds.joined(Bounds.of(len(self._scales), terms, side))
+            if kind.given:
+                given = given.copy()
+                given[..., GIVEN.index(terms[0])] = kind.given(look, symptom).T
+            correction = self._fitter.fit(correction, bounds, self._weights, _PRIOR, given, _ENOUGH)
+        elif kind.mixes:
+            correction = correction._replace(mixing=mixing_for(look))
+        if correction is state.correction or not self._fitter.sd.any():
+            return None
+        members = self._fitter.members(correction, given)
+        return _State(correction, bounds, given, members, self._score(members))
+
+    def faults(self, level: float) -> Iterator[Fault]:
+        """At least one, and each with a p-value below `level` if any has."""
+        state, clear, remaining = self._start, np.log(level), list(KINDS)
+        while remaining:
+            is_first = state is self._start and len(remaining) == len(KINDS)
+            if is_first and self._is_whole:
+                look, symptoms = self._first, self._at_first
+            else:
+                look = look_again(self._scope, self.training, state.members)
+                symptoms = self._agreeing(symptoms_of(look, self._conditions, remaining), look)
+            evidence = self._at_first if is_first else symptoms
+            names = [name for name, symptom in evidence.items() if symptom.log_p < clear]
+            if is_first and not names:
+                names = [min(evidence, key=lambda name: evidence[name].log_p)]
+            if not names:
+                return
+            tried = {
+                name: self._corrected(state, KINDS[name], symptoms[name], look)
+                if name in symptoms
+                else None
+                for name in sorted(names, key=lambda name: evidence[name].log_p)
+            }
+            scores = {name: np.inf if x is None else x.score for name, x in tried.items()}
+            name = min(scores, key=scores.__getitem__)
+            gain = None
+            if after := tried[name]:
+                gain = max(state.score - after.score, 0) / self._start.score
+                state = after
+            remaining.remove(name)
+            # A look at all of the forecast names its variables and periods better than a part does.
+            whole = self._at_first.get(name)
+            if whole and (is_first or (not self._is_whole and whole.log_p < clear)):
+                yield Fault(name, whole, self._first, gain)
+            else:
+                yield Fault(name, symptoms[name], look, gain)

@@ -1,0 +1,180 @@
+"""The kinds of finding. A new one is a test, a sentence, and a record here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jaxcal._diagnosis import _symptoms as tests
+from jaxcal._diagnosis import _wording as words
+from jaxcal._diagnosis._conditions import Condition
+from jaxcal._diagnosis._look import Look
+from jaxcal._diagnosis._sizes import Sizes
+from jaxcal._diagnosis._symptoms import Symptom, Topic
+from jaxcal.stats import Array, ratio
+
+# The share of the paper's two tests, beside those of the kinds that apply.
+PAPERS_SHARE = 28
+
+
+@dataclass(frozen=True)
+class Kind:
+    """All that other code knows of a kind of finding.
+
+    Attributes:
+        title: A few words for a heading.
+        advice: What its author can do about it.
+        share: Of the level. Faults that are common, and costly while still faint, get more.
+        test: Its evidence in one look, or None where it cannot apply.
+        describe: Its sentence.
+        terms: The terms of a correction that mend it. With `given`, one for each topic.
+        given: What those terms follow (d, T), if that is not the members.
+        mixes: It is mended by mixing the variables.
+        sides: Where the table of sizes says that it lies: ±1 for each variable, in the direction
+            of its terms, or NaN. A finding never contradicts the table.
+        verdict: If it comes first.
+        is_about_pairs: Its single tests are of pairs, not of variables.
+        is_dated: It names a stretch of periods.
+    """
+
+    title: str
+    advice: str
+    share: float
+    test: Callable[[Look, Sequence[Condition]], Symptom | None]
+    describe: Callable[[words.Case], str]
+    terms: tuple[str, ...] = ()
+    given: Callable[[Look, Symptom], Array] | None = None
+    mixes: bool = False
+    sides: Callable[[Sizes], Array] | None = None
+    verdict: str = "miscalibrated"
+    is_about_pairs: bool = False
+    is_dated: bool = False
+
+    def terms_for(self, symptom: Symptom) -> tuple[str, ...]:
+        if self.given is None:
+            return self.terms
+        return {Topic.LOCATION: self.terms[:1], Topic.SPREAD: self.terms[1:]}.get(symptom.topic, ())
+
+
+def _side_of_bias(sizes: Sizes) -> Array:
+    return -ratio(sizes.bias.estimate, np.where(sizes.spread > 0, sizes.spread, 1))
+
+
+def _side_of_spread(sizes: Sizes, side: int) -> Array:
+    with np.errstate(divide="ignore"):
+        stretch = -np.log(sizes.spread_ratio.estimate)
+    return np.where(stretch * side > 0, np.clip(stretch, -9, 9), np.nan)
+
+
+def _in_stretch(look: Look, symptom: Symptom) -> Array:
+    return np.broadcast_to(symptom.stretch, look.scope.known.shape)
+
+
+def _by_condition(look: Look, symptom: Symptom) -> Array:
+    """Each variable's own fit to the condition, with a mean square of 1."""
+    assert symptom.contrasts is not None
+    weights = symptom.conditions[0].weights[:, look.scope.periods]
+    weights = weights - weights.mean(axis=-1, keepdims=True)
+    fitted = symptom.contrasts[tests.Over.EACH].value @ weights.T @ weights
+    return ratio(fitted, fitted.std(axis=-1, keepdims=True))
+
+
+KINDS = {
+    "bias": Kind(
+        "Biased",
+        "Check units and dates. Then shift the members, as mend does.",
+        share=20,
+        test=tests.bias,
+        describe=words.bias,
+        terms=("usual_shift", "own_shift"),
+        sides=_side_of_bias,
+    ),
+    "too_narrow": Kind(
+        "Too narrow",
+        "Move the members away from their mean, as mend does, or add the noise that they lack.",
+        share=12,
+        test=partial(tests.spread, side=+1),
+        describe=words.spread,
+        terms=("stretch",),
+        sides=partial(_side_of_spread, side=+1),
+        verdict="overconfident",
+    ),
+    "too_wide": Kind(
+        "Too wide",
+        "Move the members towards their mean, as mend does.",
+        share=8,
+        test=partial(tests.spread, side=-1),
+        describe=words.spread,
+        terms=("stretch",),
+        sides=partial(_side_of_spread, side=-1),
+        verdict="underconfident",
+    ),
+    "dependence": Kind(
+        "Wrong dependence",
+        "Draw the variables jointly, or mix them as mend does. Leave each one's own spread alone.",
+        share=12,
+        test=tests.dependence,
+        describe=words.dependence,
+        mixes=True,
+        is_about_pairs=True,
+    ),
+    "tails": Kind(
+        "Wrong tails",
+        "Change the law of the noise, as from a normal to Student's t, or let mend reshape it.",
+        share=6,
+        test=tests.tails,
+        describe=words.tails,
+        terms=("tails",),
+    ),
+    "skew": Kind(
+        "Wrong skewness",
+        "Forecast on another scale, such as logarithms, or let mend reshape the members.",
+        share=3,
+        test=tests.skew,
+        describe=words.skew,
+        terms=("skew",),
+    ),
+    "signal": Kind(
+        "The mean moves wrongly",
+        "Regress the outcomes on the forecast's mean, as mend does.",
+        share=4,
+        test=tests.signal,
+        describe=words.signal,
+        terms=("signal",),
+    ),
+    "spread_skill": Kind(
+        "The spread does not track the errors",
+        "Let the spread vary less, or more, from period to period, as mend does.",
+        share=3,
+        test=tests.spread_skill,
+        describe=words.spread_skill,
+        terms=("spread_skill",),
+    ),
+    "regime": Kind(
+        "Depends on conditions",
+        "Add these conditions to the model, or diagnose and mend their periods apart.",
+        share=12,
+        test=tests.regime,
+        describe=words.regime,
+        terms=("regime_shift", "regime_stretch"),
+        given=_by_condition,
+    ),
+    "time_varying": Kind(
+        "Changes over time",
+        "Look for what changed then. Fit the model to recent periods, or let it adapt.",
+        share=4,
+        test=tests.time_varying,
+        describe=words.time_varying,
+        terms=("passing_shift", "passing_stretch"),
+        given=_in_stretch,
+        is_dated=True,
+    ),
+    "clustering": Kind(
+        "Surprises cluster",
+        "Let the forecast react to its recent errors. If forecasts overlap more, raise the horizon.",
+        share=3,
+        test=tests.clustering,
+        describe=words.clustering,
+    ),
+}

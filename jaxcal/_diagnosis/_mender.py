@@ -1,0 +1,3 @@
+class Mender:
+    @classmethod
+    def of(cls,*a): return None

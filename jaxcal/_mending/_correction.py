@@ -1,0 +1,141 @@
+"""How a correction moves the members of one period, in pure JAX.
+
+With m and s the ensemble's mean and standard deviation, and z = (x − m) / s, a member becomes
+m + shift + s exp(stretch) z′. The shift and the stretch are sums of terms. z′ is z in another
+shape, sinh(exp(tails) asinh z + skew), standardised again. All of that keeps the members' order in
+each variable, and so their dependence, which only a `Mixing` changes.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcal._arrays import Numbers
+
+SHIFTS = ("usual_shift", "own_shift", "signal", "regime_shift", "passing_shift")
+STRETCHES = ("stretch", "spread_skill", "regime_stretch", "passing_stretch")
+TERMS = (*SHIFTS, *STRETCHES, "tails", "skew")
+# Terms that follow something other than the members, which a later forecast does not bring along.
+GIVEN = ("regime_shift", "passing_shift", "regime_stretch", "passing_stretch")
+
+
+class Frame(NamedTuple):
+    """What was usual in the periods of the fit. Each field has the variables on its last axis."""
+
+    centre: Numbers
+    unit: Numbers  # the usual spread
+    # The lowest and highest spread, in that unit. Beyond them a correction scales with the spread,
+    # since a fixed shift that suits an epidemic's peak is ruinous in its spring.
+    spreads: Numbers
+    means: Numbers  # likewise, as distances from the centre
+    has_floor: Numbers  # nothing was below zero
+
+
+class Mixing(NamedTuple):
+    """Adds to each standardised variable a part of the others."""
+
+    matrix: Numbers | None = None  # (d, d), for a few variables
+    common: Numbers | None = None  # of the mean of all
+    local: Numbers | None = None  # of the mean of its neighbours, less itself
+    neighbours: tuple[Numbers, Numbers] | None = None
+
+
+class Correction(NamedTuple):
+    frame: Frame
+    amounts: Numbers  # (d, terms)
+    mixing: Mixing | None = None
+
+
+class Spread(NamedTuple):
+    """One period's members in the frame's units."""
+
+    mean: Array  # (d,)
+    sd: Array
+    z: Array  # (J, d)
+
+
+def standardised(values: Array, shares: Array) -> Spread:
+    """`shares` are (J, 1), or (J, d) if each variable has its own order."""
+    # Starting from a member makes the spread of equal members exactly zero.
+    origin = jnp.take_along_axis(values, jnp.argmax(shares, axis=0, keepdims=True), axis=0)
+    offsets = values - origin
+    mean = jnp.sum(shares * offsets, axis=0, keepdims=True)
+    variance = jnp.sum(shares * jnp.square(offsets - mean), axis=0, keepdims=True)
+    safe = jnp.sqrt(jnp.where(variance > 0, variance, 1))
+    sd = jnp.where(variance > 0, safe, 0)
+    return Spread((origin + mean)[0], sd[0], (offsets - mean) / safe)
+
+
+def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
+    """What each amount is multiplied by, (d, terms). `given` is (d, len(GIVEN))."""
+    within = jnp.clip(spread.sd, frame.spreads[0], frame.spreads[1])
+    usual, ones = spread.sd / within, jnp.ones_like(within)
+    pull = jnp.clip(spread.mean, frame.means[0] * usual, frame.means[1] * usual)
+    known = dict(zip(GIVEN, [0 * ones] * len(GIVEN) if given is None else given.T, strict=True))
+    columns = {
+        "usual_shift": usual,
+        "own_shift": spread.sd,
+        "signal": pull,
+        "regime_shift": usual * known["regime_shift"],
+        "passing_shift": usual * known["passing_shift"],
+        "stretch": ones,
+        "spread_skill": jnp.log(within),
+        "regime_stretch": known["regime_stretch"],
+        "passing_stretch": known["passing_stretch"],
+        "tails": ones,
+        "skew": ones,
+    }
+    return jnp.stack([columns[term] for term in TERMS], axis=-1)
+
+
+def moves(columns: Array, amounts: Array) -> tuple[Array, Array, Array, Array]:
+    """The shift, the stretch, and the two changes of shape, each (d,)."""
+    parts = columns * amounts
+    shift = parts[:, : len(SHIFTS)].sum(axis=1)
+    stretch = parts[:, len(SHIFTS) : len(SHIFTS) + len(STRETCHES)].sum(axis=1)
+    return shift, stretch, parts[:, -2], parts[:, -1]
+
+
+def reshaped(angles: Array, shares: Array, tails: Array, skew: Array) -> Array:
+    """z′, from `angles`, which are asinh z."""
+    grown = jnp.exp(jnp.exp(tails)[None] * angles + skew[None])
+    return standardised(grown - 1 / grown, shares).z
+
+
+def _mixed(z: Array, shares: Array, mixing: Mixing) -> Array:
+    more = jnp.zeros_like(z)
+    if mixing.common is not None:
+        more += mixing.common * jnp.mean(z, axis=1, keepdims=True)
+    if mixing.matrix is not None:
+        more += jnp.matmul(z, mixing.matrix.astype(z.dtype), precision=lax.Precision.HIGHEST)
+    if mixing.neighbours is not None and mixing.local is not None:
+        ours, theirs = (jnp.concatenate(x) for x in (mixing.neighbours, mixing.neighbours[::-1]))
+        counts = jnp.zeros_like(z[0]).at[ours].add(1)
+        steps = jnp.zeros_like(z).at[:, ours].add(z[:, theirs] - z[:, ours])
+        more += mixing.local * steps / jnp.maximum(counts, 1)[None]
+    return standardised(z + more, shares).z
+
+
+def corrected(
+    members: Array,
+    shares: Array,
+    correction: Correction,
+    given: Array | None = None,
+    *,
+    reshapes: bool = True,
+) -> Array:
+    """`members` (J, d) with `shares` (J,), moved. Without `reshapes`, the shape's terms are zero."""
+    frame, shares = correction.frame, shares[:, None]
+    counted = jnp.where(shares > 0, members, members[jnp.argmax(shares)][None])
+    spread = standardised((counted - frame.centre[None]) / frame.unit[None], shares)
+    shift, stretch, tails, skew = moves(design(spread, frame, given), correction.amounts)
+    z = reshaped(jnp.arcsinh(spread.z), shares, tails, skew) if reshapes else spread.z
+    if correction.mixing is not None:
+        z = _mixed(z, shares, correction.mixing)
+    # As a change, so that members that need none keep every digit.
+    change = shift[None] + spread.sd[None] * (jnp.exp(stretch)[None] * z - spread.z)
+    moved = members + frame.unit[None] * change
+    # Negative members show that this variable has no floor after all, as when summer has passed.
+    floored = frame.has_floor & (jnp.min(counted, axis=0) >= 0)
+    return jnp.where(floored[None], jnp.maximum(moved, 0), moved)
