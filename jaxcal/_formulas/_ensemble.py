@@ -34,7 +34,7 @@ def over_periods(
     if not ensemble.obs.size:
         return jnp.zeros(batch, ensemble.obs.dtype)
 
-    def one_period(period: Any) -> Array:
+    def one_period(period: tuple[Any, ...]) -> Array:
         obs, members, weights, *rest = period
         if weights is not None:
             absent = (weights == 0)[:, None] & ~jnp.isfinite(members)

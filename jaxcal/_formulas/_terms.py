@@ -1,7 +1,5 @@
 """The scores' formulas for one period, shared with the reductions."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -20,15 +18,22 @@ def _shares(weights: Array) -> tuple[Array, Array]:
 
 
 def distance_score(
-    obs: Array, members: Array, weights: Array | None, fair: bool, profile: Profile, unit: Any = 1.0
+    obs: Array,
+    members: Array,
+    weights: Array | None,
+    fair: bool,
+    profile: Profile,
+    unit: Array | float = 1.0,
 ) -> Array:
     """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines, in this `unit`."""
     shares, others = (None, None) if weights is None else _shares(weights)
-    members, within = kernels.within_sums(members, shares, profile, unit)
+    members, within = kernels.within_sums(members, shares, profile=profile, unit=unit)
     to_obs = kernels.distances_to(obs, members, profile, unit)
     if shares is None or others is None:
-        return jnp.mean(to_obs) - within.total / (2.0 * len(members) * (len(members) - fair))
-    return jnp.sum(shares * to_obs) - within.total / (2 * jnp.sum(shares * others) if fair else 2)
+        partners = len(members) - 1 if fair else len(members)
+        return jnp.mean(to_obs) - within.total / (2.0 * len(members) * partners)
+    share_of_pairs = jnp.sum(shares * others) if fair else 1
+    return jnp.sum(shares * to_obs) - within.total / (2 * share_of_pairs)
 
 
 def variogram_errors(

@@ -13,5 +13,5 @@ from jaxcal.kernels._factors import Factors, factorise, semidefinite_root, trans
 from jaxcal.kernels._mixture import mixture_log_density
 from jaxcal.kernels._ranks import dominated_counts, midranks
 from jaxcal.kernels._scores import map_scores
-from jaxcal.kernels._sharding import over_periods
+from jaxcal.kernels._sharding import iterative, over_periods
 from jaxcal.kernels._tiles import Profile, euclidean, gaussian, guarded

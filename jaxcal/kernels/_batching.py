@@ -3,13 +3,13 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxcal.kernels._conditions import by_platform, conditions, under
+from jaxcal.kernels._conditions import Item, Result, by_platform, conditions, under
 
 VECTOR = 16  # float32 values in a 512-bit register
 # Small items share a core's cache; large ones come in enough work for all cores.
@@ -52,50 +52,51 @@ def batch_limit(values: int) -> int:
     known = conditions()
     if not known.on_cpu:
         at_once = _ACCELERATOR_VALUES
+    elif values < SMALL_ITEM and known.copies == 1:
+        at_once = _SMALL_VALUES_AT_ONCE
     else:
-        at_once = (
-            _SMALL_VALUES_AT_ONCE if values < SMALL_ITEM and known.copies == 1 else _VALUES_AT_ONCE
-        )
+        at_once = _VALUES_AT_ONCE
     return max(at_once // (max(values, 1) * known.copies), 1)
 
 
-def map_batches(function: Callable[[Any], Any], xs: Any, values: int) -> Any:
+def map_batches(function: Callable[[Item], Result], xs: Item, values: int) -> Result:
     """`vmap` over the first axis in bounded memory, where each item takes this many `values`."""
 
-    def mapped(xs: Any) -> Any:
+    def mapped(xs: Item) -> Result:
         return in_batches(function, xs, batch_limit(values))
 
     return by_platform(mapped, mapped, xs)
 
 
-def sum_batches(function: Callable[[Any], Array], xs: Any, values: int) -> Array:
+def sum_batches(function: Callable[[Array], Array], xs: ArrayLike, values: int) -> Array:
     """The sum of what `map_batches` would give. A CPU holds one term at a time."""
 
-    def one_by_one(xs: Any) -> Array:
-        start = jnp.zeros_like(jax.eval_shape(function, jax.tree.map(lambda x: x[0], xs)))
+    def one_by_one(xs: Array) -> Array:
+        start = jnp.zeros_like(jax.eval_shape(function, xs[0]))
         return lax.scan(lambda total, x: (total + function(x), None), start, xs)[0]
 
     return by_platform(one_by_one, lambda xs: map_batches(function, xs, values).sum(axis=0), xs)
 
 
-def in_batches(function: Callable[[Any], Any], xs: Any, limit: int) -> Any:
+def in_batches(function: Callable[[Item], Result], xs: Item, limit: int) -> Result:
     """`vmap` over the first axis, about `limit` items at a time.
 
     Unlike `lax.map`, this compiles `function` once: the last batch overlaps the one before.
     """
     count, limit = jax.tree.leaves(xs)[0].shape[0], max(limit, 1)
-    size = count if count <= limit else limit if count % limit == 0 else even_size(count, limit)
+    size = min(count, limit)
+    if count > limit and count % limit:
+        size = even_size(count, limit)
     function = under(function, copies=size * conditions().copies)
     if size == count:
         return jax.vmap(function)(xs)
     if count % size == 0:
         parts = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), xs)
-        return jax.tree.map(
-            lambda y: y.reshape(count, *y.shape[2:]), lax.map(jax.vmap(function), parts)
-        )
+        results = lax.map(jax.vmap(function), parts)
+        return jax.tree.map(lambda y: y.reshape(count, *y.shape[2:]), results)
     starts = jnp.minimum(jnp.arange(0, count, size), count - size)
 
-    def batch(start: Array) -> Any:
+    def batch(start: Array) -> Result:
         part = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, start, size), xs)
         return jax.vmap(function)(part)
 
@@ -110,7 +111,9 @@ def linear_recurrence(factors: Array | float, terms: Array, start: Array) -> Arr
     """x[t] = factors[t] x[t − 1] + terms[t] along the first axis, from x[−1] = `start`."""
 
     def step(x: Array, pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (pair[0] * x + pair[1],) * 2
+        factor, term = pair
+        x = factor * x + term
+        return x, x
 
     def by_doubling(*pairs: Array) -> Array:
         products, sums = lax.associative_scan(lambda a, b: (a[0] * b[0], b[0] * a[1] + b[1]), pairs)

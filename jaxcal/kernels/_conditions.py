@@ -4,10 +4,14 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 from jax import lax
+
+# Arrays, or pytrees of them.
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Conditions(NamedTuple):
@@ -34,12 +38,14 @@ def assuming(known: Conditions) -> Iterator[None]:
         _current.reset(token)
 
 
-def under(function: Callable[..., Any], **changes: Any) -> Callable[..., Any]:
+def under(function: Callable[..., Result], **changes: Any) -> Callable[..., Result]:
     """`function` under today's conditions with these changes, however late JAX traces it."""
     return assuming(conditions()._replace(**changes))(lambda *args: function(*args))
 
 
-def by_platform(cpu: Callable[..., Any], accelerator: Callable[..., Any], *args: Any) -> Any:
+def by_platform(
+    cpu: Callable[..., Result], accelerator: Callable[..., Result], *args: object
+) -> Result:
     """The form that suits the device. Both are traced only if that is not yet known."""
     if (on_cpu := conditions().on_cpu) is not None:
         return (cpu if on_cpu else accelerator)(*args)
@@ -48,11 +54,11 @@ def by_platform(cpu: Callable[..., Any], accelerator: Callable[..., Any], *args:
     )
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+def jit(function: Callable[..., Result]) -> Callable[..., Result]:
     """`jax.jit` with one program for each set of conditions. Keyword arguments are static."""
 
     @functools.partial(jax.jit, static_argnums=(0, 1))
-    def traced(known: Conditions, options: Any, *args: Any) -> Any:
+    def traced(known: Conditions, options: tuple[tuple[str, object], ...], *args: object) -> Result:
         with assuming(known):
             return function(*args, **dict(options))
 

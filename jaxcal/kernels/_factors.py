@@ -1,7 +1,7 @@
 """Cholesky factors of covariance matrices, and their inverses."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +57,7 @@ def _stacked(cov: Array) -> Factors:
 
 
 @_stacked.def_vmap
-def _one_more_axis(size: int, batched: Any, cov: Array) -> tuple[Factors, Any]:
+def _one_more_axis(size: int, batched: list[bool], cov: Array) -> tuple[Factors, Factors]:
     return _stacked(cov), jax.tree.map(lambda _: True, Factors(cov, cov))
 
 
@@ -83,7 +83,7 @@ def factorise(cov: Array) -> Factors:
     return Factors(root, jnp.where(singular[..., None, None], jnp.nan, whitener))
 
 
-def semidefinite_root(cov: Array, tolerance: float) -> Array:
+def _pivoted_root(cov: Array, tolerance: float) -> Array:
     """A root of `cov` (d, d) with no noise of its own for a variable that the others determine."""
     variances = jnp.diagonal(cov)
     tolerance = max(tolerance, 16 * len(cov) * float(jnp.finfo(cov.dtype).eps))
@@ -95,7 +95,38 @@ def semidefinite_root(cov: Array, tolerance: float) -> Array:
         column = jnp.where(free, rest[pivot] / jnp.sqrt(jnp.where(free, rest[pivot, pivot], 1)), 0)
         return rest - jnp.outer(column, column), column
 
-    return lax.scan(next_column, cov, length=len(cov))[1].T
+    rest, columns = lax.scan(next_column, cov, length=len(cov))
+    # Of a covariance, only rounding is left. Any other matrix has no root.
+    spread = jnp.sqrt(jnp.abs(variances))
+    is_covariance = jnp.all(jnp.abs(rest) <= tolerance**0.5 * jnp.outer(spread, spread))
+    return jnp.where(is_covariance, columns.T, jnp.nan)
+
+
+@custom_vmap
+def _anywhere(flags: Array) -> Array:
+    """One answer for all of an enclosing `vmap`, so that a `cond` on it runs only one branch."""
+    return flags.any()
+
+
+@_anywhere.def_vmap
+def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _anywhere(flags), False
+
+
+def semidefinite_root(cov: Array, tolerance: float) -> Array:
+    """A root of each of `cov` (..., d, d), which is Cholesky's unless that one is singular.
+
+    It counts as singular if its correlation matrix has an eigenvalue below `tolerance`.
+    """
+    identity = jnp.broadcast_to(jnp.eye(cov.shape[-1], dtype=cov.dtype), cov.shape)
+    lowered = factorise(lax.stop_gradient(cov) * (1 - tolerance * identity)).root
+    definite = jnp.all(jnp.diagonal(lowered, axis1=-2, axis2=-1) > 0, axis=-1)[..., None, None]
+    # The NaN of a failed factorisation would reach the gradient.
+    root = factorise(jnp.where(definite, cov, identity)).root
+    pivoted = jnp.vectorize(lambda x: _pivoted_root(x, 10 * tolerance), signature="(d,d)->(d,d)")
+    return lax.cond(
+        _anywhere(~definite), lambda: jnp.where(definite, root, pivoted(cov)), lambda: root
+    )
 
 
 def transform(matrix: Array, points: Array) -> Array:

@@ -18,6 +18,7 @@ _MAX_GROUP = 8
 _CPU_VALUES = 2**19
 
 _Components = tuple[Array, Array, Array]
+_Arguments = tuple[Array, _Components]
 
 
 def _groups(components: _Components, limit: int) -> _Components:
@@ -28,7 +29,7 @@ def _groups(components: _Components, limit: int) -> _Components:
 
 def _nothing_yet(points: Array) -> Array:
     # Finite, since −∞ minus −∞ is NaN.
-    return jnp.full(len(points), jnp.finfo(points.dtype).min, points.dtype)
+    return jnp.full_like(points[:, 0], jnp.finfo(points.dtype).min)
 
 
 def _log_term(targets: Array, mean: Array, whitener: Array, offset: Array) -> Array:
@@ -100,15 +101,23 @@ def mixture_log_density(points: Array, components: _Components) -> Array:
 
     `components` are the means (K, d), lower triangular whiteners (K, d, d) and offsets (K,).
     """
-    on_cpu = functools.partial(in_blocks, values=_CPU_VALUES)
-    plain = under(
-        functools.partial(by_platform, on_cpu, lambda x, parts: in_blocks(x, parts, batch_limit(4)))
-    )
-    few = points.shape[1] <= _MAX_UNROLLED
-    density = jax.custom_jvp(
-        under(functools.partial(by_platform, _unrolled, _fused)) if few else plain
-    )
-    density.defjvp(
-        lambda primals, tangents: (density(*primals), jax.jvp(plain, primals, tangents)[1])
-    )
+
+    @under
+    def plain(points: Array, components: _Components) -> Array:
+        on_cpu = functools.partial(in_blocks, values=_CPU_VALUES)
+        return by_platform(
+            on_cpu, lambda x, parts: in_blocks(x, parts, batch_limit(4)), points, components
+        )
+
+    @jax.custom_jvp
+    @under
+    def density(points: Array, components: _Components) -> Array:
+        if points.shape[1] > _MAX_UNROLLED:
+            return plain(points, components)
+        return by_platform(_unrolled, _fused, points, components)
+
+    @density.defjvp
+    def derivative(primals: _Arguments, tangents: _Arguments) -> tuple[Array, Array]:
+        return density(*primals), jax.jvp(plain, primals, tangents)[1]
+
     return density(points, components)

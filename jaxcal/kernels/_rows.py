@@ -5,13 +5,15 @@ Arrays have one leading axis, of periods.
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcal.kernels._batching import in_batches, unrolled_sum
+from jaxcal.kernels._conditions import Result
 from jaxcal.kernels._tiles import MAX_UNROLLED, Pairs, Profile, by_products, central_point, slope
 
 _product = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
@@ -21,86 +23,113 @@ _STRICTER_FOR_PULLS = 8
 UNROLLED_POINTS = 16
 
 
-def _fused(x: Array, reference: Array, weights: Array, profile: Profile, pulls: bool) -> Any:
-    """Few variables: reductions that on a GPU are single kernels, and store no distance."""
+class Pulled(NamedTuple):
+    sums: Array  # (..., n)
+    pulls: Array  # (..., n, d)
 
-    def squared(x: Array) -> Array:
+
+class RowPlan(NamedTuple):
+    """How the distances are found, and how many are in memory at a time.
+
+    Unless `exact`, they come from matrix products. Close pairs far from the centre cancel in
+    those, and then all is computed again from differences.
+    """
+
+    exact: bool
+    products_at_once: int
+    differences_at_once: int
+
+
+def _squares(x: Array, reference: Array) -> Array:
+    if len(x) <= MAX_UNROLLED:
+        # A reduction of these is a single kernel on a GPU, and stores no distance.
         return unrolled_sum(lax.square(x[k] - reference[:, k]) for k in range(len(x)))
-
-    def pull(one: Array, own: Array, theirs: Array) -> Array:
-        # XLA stores distances that it sees are shared, and it cannot see that `one` is 1.
-        return jnp.sum(weights * slope(squared(one * x), profile) * (own - theirs))
-
-    total = jnp.sum(weights * profile(squared(x)))
-    ones = lax.optimization_barrier(jnp.ones(len(x), x.dtype))
-    return (total, jax.vmap(pull)(ones, x, reference.T)) if pulls else total
-
-
-def from_differences(
-    x: Array, reference: Array, weights: Array, profile: Profile, pulls: bool
-) -> Any:
     gaps = x[None] - reference
-    squared = jnp.sum(gaps * gaps, axis=1)
-    total = jnp.sum(weights * profile(squared))
-    if not pulls:
-        return total
-    strengths = weights * slope(squared, profile)
+    return jnp.sum(gaps * gaps, axis=1)
+
+
+def _pull(x: Array, reference: Array, weights: Array, profile: Profile) -> Array:
+    def in_one_variable(one: Array, own: Array, theirs: Array) -> Array:
+        # XLA stores distances that it sees are shared, and it cannot see that `one` is 1.
+        return jnp.sum(weights * slope(_squares(one * x, reference), profile) * (own - theirs))
+
+    if len(x) <= MAX_UNROLLED:
+        ones = lax.optimization_barrier(jnp.ones(len(x), x.dtype))
+        return jax.vmap(in_one_variable)(ones, x, reference.T)
+    strengths = weights * slope(_squares(x, reference), profile)
     if len(reference) <= UNROLLED_POINTS:
-        return total, unrolled_sum(strengths[j] * (x - reference[j]) for j in range(len(reference)))
-    return total, jnp.sum(strengths[:, None] * gaps, axis=0)
+        return unrolled_sum(strengths[j] * (x - reference[j]) for j in range(len(reference)))
+    return jnp.sum(strengths[:, None] * (x[None] - reference), axis=0)
 
 
-def _period(pairs: Pairs, profile: Profile, pulls: bool, exact: bool, rows: int) -> Any:
+# What to make of one point, the reference points, their weights, and the squared distances.
+_Row = Callable[[Array, Array, Array, Array], Result]
+
+
+def _from_differences(row: _Row[Result], pairs: Pairs, rows: int) -> Result:
     points, others = pairs.scaled()
-    if exact:
-        formula = _fused if points.shape[1] <= MAX_UNROLLED else from_differences
-        return in_batches(lambda x: formula(x, others, pairs.weights, profile, pulls), points, rows)
+    return in_batches(lambda x: row(x, others, pairs.weights, _squares(x, others)), points, rows)
+
+
+def _from_products(row: _Row[Result], pairs: Pairs, rows: int, margin: int = 1) -> Result:
+    points, others = pairs.scaled()
     centre = central_point(others)
     others = others - centre
     norms = jnp.sum(others * others, axis=1)
     is_own = pairs.reference is None
     points = others if is_own else points - centre
 
-    def from_products(row: tuple[Array, Array, Array]) -> Any:
-        x, norm, place = row
-        inner = _product(x, others.T)[None]
-        squared = by_products(inner, norm[None], norms, _STRICTER_FOR_PULLS if pulls else 1)[0]
-        squared = jnp.where(jnp.arange(len(others)) == place, 0, squared) if is_own else squared
-        total = jnp.sum(pairs.weights * profile(squared))
-        if not pulls:
-            return total
-        strengths = pairs.weights * slope(squared, profile)
-        return total, jnp.sum(strengths) * x - _product(strengths, others)
+    def one_row(point: tuple[Array, Array, Array]) -> Result:
+        x, norm, place = point
+        squared = by_products(_product(x, others.T)[None], norm[None], norms, margin)[0]
+        if is_own:
+            squared = jnp.where(jnp.arange(len(others)) == place, 0, squared)
+        return row(x, others, pairs.weights, squared)
 
     own_norms = norms if is_own else jnp.sum(points * points, axis=1)
-    return in_batches(from_products, (points, own_norms, jnp.arange(len(points))), rows)
+    return in_batches(one_row, (points, own_norms, jnp.arange(len(points))), rows)
 
 
-def row_sums(
+def _by_plan(
+    from_differences: Callable[[Pairs, int], Result],
+    from_products: Callable[[Pairs, int], Result],
     pairs: Pairs,
-    profile: Profile,
-    pulls: bool,
-    *,
-    exact: bool,
-    at_once: int,
-    differences_at_once: int,
-) -> Any:
-    """Sums (B, n), and pulls (B, n, d) if wanted, with `at_once` distances in memory at a time.
-
-    Unless `exact`, they come from matrix products. Close pairs far from the centre cancel in
-    those, and then all is computed again from differences.
-    """
+    plan: RowPlan,
+) -> Result:
     count, others = pairs.points.shape[1], pairs.weights.shape[1]
 
-    def run(exact: bool) -> Any:
-        limit = differences_at_once if exact else at_once
-        period = functools.partial(
-            _period, profile=profile, pulls=pulls, exact=exact, rows=limit // others
-        )
-        return in_batches(period, pairs, limit // (count * others))
+    def run(period: Callable[[Pairs, int], Result], limit: int) -> Result:
+        return in_batches(lambda x: period(x, limit // others), pairs, limit // (count * others))
 
-    if exact:
-        return run(True)
-    result = run(False)
+    exactly = functools.partial(run, from_differences, plan.differences_at_once)
+    if plan.exact:
+        return exactly()
+    result = run(from_products, plan.products_at_once)
     cancelled = jnp.isnan(jax.tree.leaves(result)[0]).any()
-    return lax.cond(cancelled, lambda: run(True), lambda: result)
+    return lax.cond(cancelled, exactly, lambda: result)
+
+
+def row_sums(pairs: Pairs, profile: Profile, plan: RowPlan) -> Array:
+    """Each point's sum (B, n)."""
+
+    def row(x: Array, reference: Array, weights: Array, squared: Array) -> Array:
+        return jnp.sum(weights * profile(squared))
+
+    from_differences = functools.partial(_from_differences, row)
+    return _by_plan(from_differences, functools.partial(_from_products, row), pairs, plan)
+
+
+def row_pulls(pairs: Pairs, profile: Profile, plan: RowPlan) -> Pulled:
+    """Each point's sum and pull."""
+
+    def exact_row(x: Array, reference: Array, weights: Array, squared: Array) -> Pulled:
+        return Pulled(jnp.sum(weights * profile(squared)), _pull(x, reference, weights, profile))
+
+    def product_row(x: Array, reference: Array, weights: Array, squared: Array) -> Pulled:
+        total = jnp.sum(weights * profile(squared))
+        strengths = weights * slope(squared, profile)
+        return Pulled(total, jnp.sum(strengths) * x - _product(strengths, reference))
+
+    from_differences = functools.partial(_from_differences, exact_row)
+    from_products = functools.partial(_from_products, product_row, margin=_STRICTER_FOR_PULLS)
+    return _by_plan(from_differences, from_products, pairs, plan)

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcal.kernels._batching import SMALL_ITEM, batch_limit, in_batches
-from jaxcal.kernels._conditions import by_platform, conditions, under
+from jaxcal.kernels._conditions import Item, Result, by_platform, conditions, under
 from jaxcal.kernels._distances import DIFFERENCES_AT_ONCE, period_values, takes_differences
 
 _FEW_MEMBERS = 32
@@ -18,13 +17,13 @@ _STRETCH_FOR_GRADIENTS = 8  # of a CPU's batches of small periods
 
 
 def _in_batches(
-    score: Callable[[Any], Any], xs: Any, members: int, variables: int, stretch: int = 1
-) -> Any:
-    def mapped(xs: Any) -> Any:
+    score: Callable[[Item], Result], xs: Item, members: int, variables: int, stretch: int = 1
+) -> Result:
+    def mapped(xs: Item) -> Result:
         values = period_values(members, variables)
-        limit = batch_limit(values) * (
-            stretch if conditions().on_cpu and values < SMALL_ITEM else 1
-        )
+        limit = batch_limit(values)
+        if conditions().on_cpu and values < SMALL_ITEM:
+            limit *= stretch
         if conditions().on_cpu and takes_differences(members, variables):
             # Reading the members is most of the work here, so there is no copy for a cache.
             limit = DIFFERENCES_AT_ONCE // (members**2 * variables * conditions().copies)
@@ -33,11 +32,13 @@ def _in_batches(
     return by_platform(mapped, mapped, xs)
 
 
-def _unit_if_needed(score: Callable[[Any], Array], xs: Any, members: int, variables: int) -> Array:
-    def careful(xs: Any) -> Array:
+def _unit_if_needed(
+    score: Callable[[Item], Array], xs: Item, members: int, variables: int
+) -> Array:
+    def careful(xs: Item) -> Array:
         return _in_batches(score, xs, members, variables)
 
-    def on_cpu(xs: Any) -> Array:
+    def on_cpu(xs: Item) -> Array:
         if members > _FEW_MEMBERS:
             return careful(xs)
         # The search for a unit would take as long as the score, and is seldom needed.
@@ -49,7 +50,7 @@ def _unit_if_needed(score: Callable[[Any], Array], xs: Any, members: int, variab
 
 
 def map_scores(
-    score: Callable[[Any], Array], xs: Any, members: int, variables: int, *, has_unit: bool
+    score: Callable[[Item], Array], xs: Item, members: int, variables: int, *, has_unit: bool
 ) -> Array:
     """One number for each period of `xs`, whose ensembles have this size.
 
@@ -66,15 +67,14 @@ def map_scores(
 
     @functools.partial(scores.defjvp, symbolic_zeros=True)
     @under
-    def derivative(leaves: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    def derivative(leaves: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         moving = tuple(k for k, x in enumerate(tangents) if not isinstance(x, SymbolicZero))
         both = jax.value_and_grad(lambda *x: score(jax.tree.unflatten(tree, x)), moving)
         values, gradients = _in_batches(
             lambda x: both(*x), leaves, members, variables, _STRETCH_FOR_GRADIENTS
         )
         changes = (g * tangents[k] for k, g in zip(moving, gradients, strict=True))
-        return values, sum(
-            (x.sum(tuple(range(1, x.ndim))) for x in changes), jnp.zeros_like(values)
-        )
+        by_period = (x.sum(axis=tuple(range(1, x.ndim))) for x in changes)
+        return values, sum(by_period, jnp.zeros_like(values))
 
     return scores(*leaves)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcal.kernels._batching import VECTOR, ceil_div, even_size, pieces, unrolled_sum
+from jaxcal.kernels._sharding import zeros_beside
 
 Profile = Callable[[Array], Array]
 
@@ -86,7 +87,7 @@ def by_differences(rows: Array, columns: Array) -> Array:
         jnp.moveaxis(pieces(rows, _VARIABLES_A_STEP, rows.ndim - 1), -2, 0),
         jnp.moveaxis(pieces(columns, _VARIABLES_A_STEP, columns.ndim - 2), -3, 0),
     )
-    start = jnp.zeros((*rows.shape[:-1], columns.shape[-1]), rows.dtype)
+    start = zeros_beside(rows, (*rows.shape[:-1], columns.shape[-1]))
     return lax.scan(lambda total, step: (total + unrolled(*step), None), start, steps)[0]
 
 
@@ -108,7 +109,7 @@ def centred_products(points: Array, centre: Array) -> Array:
         stretch = jnp.where(new >= step * size - start, x - middle, 0)
         return total + products(stretch, stretch)
 
-    start = jnp.zeros((*points.shape[:-1], count), points.dtype)
+    start = zeros_beside(points, (*points.shape[:-1], count))
     return lax.fori_loop(0, ceil_div(variables, size), add_stretch, start)
 
 
@@ -132,7 +133,7 @@ def to_one_point(points: Array, other: Array) -> Array:
 
 
 @functools.partial(to_one_point.defjvp, symbolic_zeros=True)
-def _derivative(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+def _derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     moved = [0 if isinstance(x, SymbolicZero) else x for x in tangents]
     change = jnp.sum(2 * (primals[0] - primals[1]) * (moved[0] - moved[1]), axis=1)
     return to_one_point(*primals), change
@@ -142,6 +143,5 @@ def by_products(inner: Array, row_norms: Array, column_norms: Array, margin: int
     """Squared distances from inner products and squared norms; NaN where cancellation ruins one."""
     norms = row_norms[..., :, None] + column_norms[..., None, :]
     squared = norms - 2 * inner
-    return jnp.where(
-        squared < margin * _ROUNDINGS * jnp.finfo(inner.dtype).eps * norms, jnp.nan, squared
-    )
+    reliable_from = margin * _ROUNDINGS * jnp.finfo(inner.dtype).eps * norms
+    return jnp.where(squared < reliable_from, jnp.nan, squared)

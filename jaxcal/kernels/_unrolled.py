@@ -4,6 +4,7 @@ XLA's reductions are slow on a CPU and its elementwise loops are fast. So a scan
 small groups of reference points, and one fused loop adds each group's distances to a total.
 """
 
+import functools
 import platform
 from collections.abc import Callable
 
@@ -79,20 +80,17 @@ def _add_distances(
     return lax.fori_loop(0, steps, add_group, jnp.zeros_like(targets[:, 0]))
 
 
-def _add_pulls(
-    targets: Array, reference: Array, weights: Array, profiles: list[Profile], _: int
-) -> Array:
+def _add_pulls(targets: Array, reference: Array, weights: Array, profile: Profile) -> Array:
     """The gradients (a, d, b) of those sums. They are made of differences, so nothing cancels."""
     # With under 16 uses of the strengths, XLA would compute them again for each variable.
     count = len(reference)
-    steps, group = _groups(
-        reference, weights, _MAX_GROUP if count >= _MAX_GROUP else ceil_div(count, 2)
-    )
+    size = _MAX_GROUP if count >= _MAX_GROUP else ceil_div(count, 2)
+    steps, group = _groups(reference, weights, size)
 
     def add_group(step: Array, total: Array) -> Array:
         points, weight = group(step)
         gaps = (targets[None, :, k] - points[:, :, k] for k in range(targets.shape[1]))
-        strengths = weight * slope(unrolled_sum(map(lax.square, gaps)), profiles[0])
+        strengths = weight * slope(unrolled_sum(map(lax.square, gaps)), profile)
         strengths = lax.optimization_barrier(strengths)
         terms = (strengths[i, :, None] * (targets - points[i]) for i in range(len(points)))
         return total + unrolled_sum(terms)
@@ -105,21 +103,35 @@ def _periods_last(x: Array) -> Array:
     return x.reshape(len(x), -1).T.reshape(*x.shape[1:], len(x))
 
 
-def unrolled_sums(
-    points: Array, reference: Array, weights: Array, profile: Profile, *, pulls: bool = False
+def _by_tiles(
+    add: Callable[[Array, Array, Array], Array],
+    points: Array,
+    reference: Array,
+    weights: Array,
+    values: int,
 ) -> Array:
-    """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d), or else their gradients."""
-    periods, count, variables = points.shape
-    add, shape = (_add_pulls, points.shape) if pulls else (_add_distances, (periods, count))
-    if count <= FEW_POINTS and not pulls:
-        targets, others = _periods_last(points), _periods_last(reference)
-        return _add_distances(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS).T
-
+    """What `add` gives, for as many points at a time as stay cached if each takes `values`."""
+    periods, count, _ = points.shape
     # Rows of an odd number of vectors do not compete for the same cache sets.
-    cached = _CACHED_VALUES // (variables + pulls * (variables + _MAX_GROUP))
-    width = (even_size(count, cached, VECTOR) // VECTOR | 1) * VECTOR
+    width = (even_size(count, _CACHED_VALUES // values, VECTOR) // VECTOR | 1) * VECTOR
     tiles = pieces(points, width, 1).transpose(1, 0, 3, 2)
     others = reference.swapaxes(0, 1)[..., None]
-    profiles = _profiles(profile, points)
-    sums = lax.map(lambda x: add(x, others, weights.T[..., None], profiles, _TERMS), tiles)
-    return jnp.moveaxis(sums, -1, 2).swapaxes(0, 1).reshape(periods, -1, *shape[2:])[:, :count]
+    sums = lax.map(lambda tile: add(tile, others, weights.T[..., None]), tiles)
+    sums = jnp.moveaxis(sums, -1, 2).swapaxes(0, 1)
+    return sums.reshape(periods, -1, *sums.shape[3:])[:, :count]
+
+
+def unrolled_sums(points: Array, reference: Array, weights: Array, profile: Profile) -> Array:
+    """Sums (B, n) for `points` (B, n, d) over `reference` (B, m, d)."""
+    _, count, variables = points.shape
+    if count <= FEW_POINTS:
+        targets, others = _periods_last(points), _periods_last(reference)
+        return _add_distances(targets, others, weights.T[:, None], [profile], _TERMS_FEW_POINTS).T
+    add = functools.partial(_add_distances, profiles=_profiles(profile, points), terms=_TERMS)
+    return _by_tiles(add, points, reference, weights, variables)
+
+
+def unrolled_pulls(points: Array, reference: Array, weights: Array, profile: Profile) -> Array:
+    """The gradients (B, n, d) of those sums, each in its own point."""
+    add = functools.partial(_add_pulls, profile=profile)
+    return _by_tiles(add, points, reference, weights, 2 * points.shape[2] + _MAX_GROUP)

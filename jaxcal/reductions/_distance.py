@@ -24,9 +24,11 @@ def _compare(
     """With A the mean distance to the observation and B that between members: A − B/2 and B/2."""
     if estimator.holds_out:
         reference, draws = estimator.reference_and_draws(members)
-        within = kernels.distance_sums(draws, reference, profile=profile, unit=unit)
+        within = kernels.distance_sums(
+            draws, reference, point_weights=shares, profile=profile, unit=unit
+        )
     else:
-        members, within = kernels.within_sums(members, shares, profile, unit)
+        members, within = kernels.within_sums(members, shares, profile=profile, unit=unit)
     to_obs = kernels.distances_to(obs, members, profile, unit)
     to_reference, to_draws = (x[:, 0] for x in estimator.reference_and_draws(to_obs[:, None]))
     pooled, count = estimator.pools, len(to_reference)
@@ -40,9 +42,8 @@ def _compare(
         spread = within.total / count / (count - 1)
     else:
         simulated = within.each / count
-        spread = (
-            within.total / len(simulated) / count if shares is None else jnp.sum(shares * simulated)
-        )
+        mean_sum = within.total / len(simulated) if shares is None else within.total
+        spread = mean_sum / count
     # A member equal to the observation is tied with it, however their sums were rounded.
     simulated = jnp.where(to_draws == 0, observed, simulated)
     # A NaN or infinity anywhere reaches one of the two means, so the inputs need no check.

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import export
+from jax.test_util import check_grads
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
@@ -32,10 +33,15 @@ def sample(*shape):
     return np.random.default_rng(shape).normal(size=shape).astype(np.float32)
 
 
+def both_sums(points, reference, weights, point_weights=None):
+    if reference is None:
+        return kernels.within_sums(points, weights)[1]
+    return kernels.distance_sums(points, reference, weights, point_weights)
+
+
 def sums(points, reference, weights=None, **known):
     with kernels.assuming(kernels.Conditions(**known)):
-        each = jax.vmap(lambda *x: kernels.distance_sums(*x).each)
-        return jax.jit(each)(points, reference, weights)
+        return jax.jit(jax.vmap(lambda *x: both_sums(*x).each))(points, reference, weights)
 
 
 both_forms = pytest.mark.parametrize("on_cpu", [True, False], ids=["cpu", "accelerator"])
@@ -70,6 +76,18 @@ def test_tight_clusters_far_apart_keep_their_own_distances(count, variables, on_
     (own,) = sums(points[None], None, weights[None], on_cpu=on_cpu)
     (cross,) = sums(points[None], points[None], weights[None], on_cpu=on_cpu)
     np.testing.assert_allclose([own, cross], [expected] * 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("field", ["each", "total"])
+@pytest.mark.parametrize(("count", "others"), [(2, None), (5, None), (5, 4)])
+def test_both_sums_have_their_derivatives(field, count, others, x64):
+    def function(*arguments):
+        return getattr(both_sums(*arguments), field)
+
+    arguments = [sample(count, 3), None, np.abs(sample(count)), None]
+    if others:
+        arguments[1:] = sample(others, 3), np.abs(sample(others)), np.abs(sample(count))
+    check_grads(jax.jit(function), jax.tree.map(np.float64, tuple(arguments)), order=1, eps=1e-6)
 
 
 def test_nested_vmap_with_shared_operands():
