@@ -1,12 +1,13 @@
 """Covariance matrices: their checks, and what can be done with a singular one."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
-from jaxcal._arrays import ArrayLike, is_traced
+from jaxcal._arrays import ArrayLike, Numbers, is_traced
 from jaxcal.distributions._base import Distribution, parameter, place
 from jaxcal.kernels import Factors, factorise, semidefinite_root
 
@@ -18,10 +19,17 @@ class Singular(NamedTuple):
     tolerance: float  # the share of a variance that is mere rounding
 
 
+def _rounding(variables: int, dtype: DTypeLike) -> float:
+    """The eigenvalue of a correlation matrix that rounding can make of zero."""
+    eps = np.finfo(np.float32 if np.dtype(dtype).itemsize <= 4 else np.float64).eps
+    return min(16 * variables * float(eps), 2e-6)
+
+
 def redundant_variables(cov: np.ndarray, tolerance: float) -> tuple[int, ...]:
     """Variables to leave out so that the rest of `cov` (d, d) is definite, the earliest first."""
     spread = np.sqrt(np.abs(np.diagonal(cov)))
-    values, vectors = np.linalg.eigh(cov / np.outer(*[np.where(spread > 0, spread, 1)] * 2))
+    spread = np.where(spread > 0, spread, 1)
+    values, vectors = np.linalg.eigh(cov / np.outer(spread, spread))
     identities, found = vectors[:, values <= tolerance].T, []
     while len(identities):
         row, column = np.unravel_index(np.abs(identities).round(6).argmax(), identities.shape)
@@ -35,7 +43,7 @@ def redundant_variables(cov: np.ndarray, tolerance: float) -> tuple[int, ...]:
 
 def covariance(
     x: ArrayLike, name: str, variables: int, axes: str = "d d"
-) -> tuple[Any, Singular | None]:
+) -> tuple[Numbers, Singular | None]:
     """A stack of covariance matrices, which must be symmetric and not indefinite."""
     x = parameter(x, name, axes)
     if x.shape[-2:] != (variables, variables):
@@ -54,8 +62,7 @@ def covariance(
             f"{name} is not symmetric{place(skewed)}. If it is a Cholesky factor L, pass L @ L.T."
         )
     correlations = matrices / np.where(scale > 0, scale, 1)
-    tolerance = 16 * variables * float(np.finfo(np.float32 if x.dtype.itemsize <= 4 else float).eps)
-    tolerance = min(tolerance, 2e-6)
+    tolerance = _rounding(variables, x.dtype)
     try:
         np.linalg.cholesky(correlations - tolerance * np.eye(variables))
     except np.linalg.LinAlgError:
@@ -66,30 +73,40 @@ def covariance(
                 "variables has a negative variance. Check the correlations."
             ) from None
         worst = matrices[np.unravel_index(smallest.argmin(), smallest.shape)]
-        return x, Singular(redundant_variables(worst, 2 * tolerance), 10 * tolerance)
+        return x, Singular(redundant_variables(worst, 2 * tolerance), tolerance)
     return x, None
 
 
 class WithCovariance(Distribution):
     """A singular one can be sampled, but has no density."""
 
-    _static: ClassVar = ("_singular",)
+    _static: ClassVar = ("_singular", "_unchecked")
     _singular: Singular | None
+    _unchecked = False  # the matrices are traced, so any of them may be singular
 
     @property
-    def _matrices(self) -> Any:
+    def _matrices(self) -> Numbers:
         raise NotImplementedError
 
-    def _least_spread(self) -> Any:
+    def _least_spread(self) -> Numbers:
         variances = np.diagonal(self._matrices, axis1=-2, axis2=-1)
         return np.sqrt(variances.reshape(-1, variances.shape[-1]).min(axis=0))
 
+    def _on_device(self) -> Self:
+        forecast = super()._on_device()
+        # The constructor must not set this: a `scan` may start from known matrices and go on to
+        # traced ones, and needs one pytree structure for both.
+        forecast._unchecked = is_traced(self._matrices)
+        return forecast
+
     def _root(self) -> Array:
-        if self._singular is None:
-            return factorise(self._matrices).root
-        tolerance = self._singular.tolerance
-        root = jnp.vectorize(lambda x: semidefinite_root(x, tolerance), signature="(d,d)->(d,d)")
-        return root(self._matrices)
+        matrices = jnp.asarray(self._matrices)
+        if self._singular is None and not self._unchecked:
+            return factorise(matrices).root
+        tolerance = _rounding(matrices.shape[-1], matrices.dtype)
+        if self._singular is not None:
+            tolerance = max(tolerance, self._singular.tolerance)
+        return semidefinite_root(matrices, tolerance)
 
     def _factors(self) -> Factors:
         if self._singular is not None:
@@ -98,4 +115,4 @@ class WithCovariance(Distribution):
                 f"density. Leave the variables {list(self._singular.redundant)}, which follow from "
                 'the others, out of both the forecast and obs. Or use reduction="energy".'
             )
-        return factorise(self._matrices)
+        return factorise(jnp.asarray(self._matrices))

@@ -1,5 +1,6 @@
 """The multivariate normal and Student t forecasts."""
 
+import functools
 import math
 from typing import Any, ClassVar
 
@@ -8,15 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy import special
+from jax.typing import DTypeLike
 
-from jaxcal._arrays import ArrayLike, is_traced
+from jaxcal._arrays import ArrayLike, Numbers, is_traced
 from jaxcal.distributions._base import check_same_order, parameter, place
 from jaxcal.distributions._covariance import WithCovariance, covariance
-from jaxcal.distributions._special import digamma_step, log_beta_cumulants, normal_score_size
-from jaxcal.kernels import Factors, transform
+from jaxcal.distributions._special import (
+    betainc,
+    digamma_step,
+    log_beta_cumulants,
+    normal_score_size,
+)
+from jaxcal.kernels import Factors, iterative, transform
 
 
-def standard_normal(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+def standard_normal(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Drawn in float32, so that a key gives the same forecast draws in either precision."""
     return jax.random.normal(key, shape, jnp.float32).astype(dtype)
 
@@ -36,7 +43,7 @@ class Elliptical(WithCovariance):
     def _standard_entropy(self) -> Array | float:
         raise NotImplementedError
 
-    def _score_moments(self) -> tuple[Any, Any]:
+    def _score_moments(self) -> tuple[Array | float, Array | float]:
         """The standard deviation and the skewness of the log score."""
         raise NotImplementedError
 
@@ -91,7 +98,7 @@ class Normal(Elliptical):
         self._check_batch()
 
     @property
-    def _matrices(self) -> Any:
+    def _matrices(self) -> Numbers:
         return self.cov
 
     def _sample(self, key: Array, draws: int) -> Array:
@@ -104,7 +111,7 @@ class Normal(Elliptical):
     def _standard_entropy(self) -> float:
         return self._variables * (1 + math.log(2 * math.pi)) / 2
 
-    def _score_moments(self) -> tuple[Any, Any]:
+    def _score_moments(self) -> tuple[Array | float, Array | float]:
         return math.sqrt(self._variables / 2), math.sqrt(8 / self._variables)
 
     def _distance_cdf(self, squared: Array) -> Array:
@@ -137,14 +144,15 @@ class StudentT(Elliptical):
         self._check_batch()
 
     @property
-    def _matrices(self) -> Any:
+    def _matrices(self) -> Numbers:
         return self.scale
 
     def _sample(self, key: Array, draws: int) -> Array:
         normal_key, gamma_key = jax.random.split(key)
         noise = standard_normal(normal_key, (draws, self._variables), self.scale.dtype)
         half_df = self.df.astype(jnp.float32) / 2
-        log_gamma = jax.random.loggamma(gamma_key, half_df, (draws, 1), jnp.float32)
+        loggamma = functools.partial(jax.random.loggamma, shape=(draws, 1), dtype=jnp.float32)
+        log_gamma = iterative(loggamma, gamma_key, half_df)
         stretch = jnp.sqrt(self.df / 2) * jnp.exp(-log_gamma.astype(noise.dtype) / 2)
         return self.mean[None] + stretch * transform(self._root(), noise)
 
@@ -155,22 +163,21 @@ class StudentT(Elliptical):
         return gamma_ratio - half_d * jnp.log(self.df * math.pi)
 
     def _standard_log_density(self, squared: Array) -> Array:
-        return self._log_normaliser() - (self.df + self._variables) / 2 * jnp.log1p(
-            squared / self.df
-        )
+        half_total = (self.df + self._variables) / 2
+        return self._log_normaliser() - half_total * jnp.log1p(squared / self.df)
 
     def _standard_entropy(self) -> Array:
         half_total = (self.df + self._variables) / 2
         mean_log = digamma_step(self.df / 2, self._variables / 2)
         return half_total * mean_log - self._log_normaliser()
 
-    def _score_moments(self) -> tuple[Any, Any]:
+    def _score_moments(self) -> tuple[Array | float, Array | float]:
         second, third = log_beta_cumulants(self.df / 2, self._variables / 2)
         return jnp.sqrt(second), third / second**1.5
 
     def _distance_cdf(self, squared: Array) -> Array:
         df = jax.lax.stop_gradient(self.df)  # PITs have no gradient
-        return special.betainc(self._variables / 2, df / 2, squared / (squared + df))
+        return betainc(self._variables / 2, df / 2, squared / (squared + df))
 
     def _normal_scores(self, residuals: Array, squared: Array) -> Array:
         # Given the others, a variable is t with df + d − 1 degrees of freedom.

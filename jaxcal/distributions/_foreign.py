@@ -4,7 +4,8 @@ Their batch shape is static, so they cannot be cut into periods: all periods are
 """
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jax import Array, lax
 
 from jaxcal._arrays import primitives
 from jaxcal.distributions._elliptical import Elliptical, Normal, StudentT
+from jaxcal.distributions._outside import Law, distrax_log_prob, numpyro_log_prob
 from jaxcal.kernels import map_batches
 
 _RANDOM_PRIMITIVES = ("random_bits", "random_gamma")
@@ -20,43 +22,28 @@ _PROBE_DRAWS = 101
 _DRAWS_FOR_A_SHARING_PERIOD = 100
 
 
-def is_foreign(forecast: Any) -> bool:
+def is_foreign(forecast: object) -> bool:
     # PyTorch's have these attributes too, but cannot be run by JAX.
     is_torch = any(cls.__module__.startswith("torch.") for cls in type(forecast).__mro__)
     wanted = ("event_shape", "batch_shape", "log_prob")
     return not is_torch and all(hasattr(forecast, name) for name in wanted)
 
 
-def _is_numpyro(forecast: Any) -> bool:
+def _is_numpyro(forecast: object) -> bool:
     return any(cls.__module__.startswith("numpyro.") for cls in type(forecast).__mro__)
 
 
-def _within_rounding(x: Array, constraint: str) -> list[tuple[Array, Array]]:
-    """Points that `x` may be a rounded form of, each with how far it may lie from `x`.
-
-    They meet the named `constraint`, if it is an equation, or lie just within a bound.
-    """
-    x, tiny = lax.stop_gradient(x), 8 * jnp.finfo(x.dtype).eps
-    decimal = jnp.full_like(x[..., :1], 1e-5)
-    for unit in (1e-4, 1e-3, 1e-2):
-        on_grid = (jnp.abs(x / unit - jnp.round(x / unit)) < 0.01).all(axis=-1, keepdims=True)
-        decimal = jnp.where(on_grid, unit, decimal)
-    total = x.sum(axis=-1, keepdims=True)
-    projections = {
-        "Simplex": x / total,
-        "Sphere": x / jnp.linalg.norm(x, axis=-1, keepdims=True),
-        "ZeroSum": x - total / x.shape[-1],
-    }
-    found = [
-        (y, decimal * x.shape[-1] / 2) for name, y in projections.items() if name in constraint
-    ]
-    return found + [(x * (1 + step), 2 * tiny * jnp.abs(x)) for step in (tiny, -tiny)]
+@contextmanager
+def _highest_precision() -> Iterator[None]:
+    """Their matrix products ask for none, which means TF32 on a GPU and bfloat16 on a TPU."""
+    with jax.default_matmul_precision("highest"):
+        yield
 
 
 class Foreign:
     """Another library's distribution, with jaxcal's layout of axes."""
 
-    def __init__(self, original: Any) -> None:
+    def __init__(self, original: Law) -> None:
         self.original = original
         self.batch_shape = tuple(original.batch_shape)
         event = tuple(original.event_shape)
@@ -74,6 +61,7 @@ class Foreign:
             )
         self._variables = event[0]
 
+    @_highest_precision()
     def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         if _is_numpyro(self.original):
             return jnp.moveaxis(self.original.sample(key, shape), 0, -2)
@@ -108,31 +96,17 @@ class Foreign:
         members = lax.map(one_round, starts).reshape(-1, draws, self._variables)
         return members[:periods].reshape(*batch, draws, -1)
 
+    @_highest_precision()
     def _log_prob(self, x: Array) -> Array:
-        if not _is_numpyro(self.original):
-            return self.original.log_prob(x)
-        try:
-            support = self.original.support
-            discrete, _ = support.is_discrete, support(x)
-        except NotImplementedError:
-            return self.original.log_prob(x)
-
-        def inside(point: Array) -> Array:
-            holds = jnp.broadcast_to(support(point), point.shape[: -support.event_dim or None])
-            return holds.reshape(*point.shape[:-1], -1).all(axis=-1, keepdims=True)
-
-        for nearby, slack in () if discrete else _within_rounding(x, type(support).__name__):
-            close = (jnp.abs(nearby - x) <= slack).all(axis=-1, keepdims=True)
-            x = jnp.where(~inside(x) & inside(nearby) & close, nearby, x)
-        values = self.original.log_prob(x.astype(int) if discrete else x)
-        # Unless it validates its arguments, NumPyro evaluates its formula outside the support.
-        return jnp.where(inside(x)[..., 0] | jnp.isnan(x).any(axis=-1), values, -jnp.inf)
+        log_prob = numpyro_log_prob if _is_numpyro(self.original) else distrax_log_prob
+        return log_prob(self.original, x)
 
     def log_probs(self, points: Array) -> Array:
         """Log densities (*batch, n) at `points` (*batch, n, d)."""
         size = math.prod(points.shape[:-2]) * points.shape[-1]
         return jnp.moveaxis(map_batches(self._log_prob, jnp.moveaxis(points, -2, 0), size), 0, -1)
 
+    @_highest_precision()
     def as_elliptical(self) -> Elliptical | None:
         """The same forecast as one of jaxcal's own, if it is a multivariate normal or t."""
         original, size = self.original, self._variables

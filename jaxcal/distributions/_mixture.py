@@ -1,14 +1,14 @@
 """The mixture-of-normals forecast."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcal._arrays import ArrayLike, checked_weights, is_traced, relative
+from jaxcal._arrays import ArrayLike, Numbers, checked_weights, is_traced, relative
 from jaxcal.distributions._base import check_same_order, parameter
 from jaxcal.distributions._covariance import WithCovariance, covariance
 from jaxcal.distributions._elliptical import standard_normal
@@ -48,16 +48,14 @@ class NormalMixture(WithCovariance):
         return self.means.shape[-1]
 
     @property
-    def _matrices(self) -> Any:
+    def _matrices(self) -> Numbers:
         return self.covs
 
     def _sample(self, key: Array, draws: int) -> Array:
         choice_key, normal_key = jax.random.split(key)
         bounds = jnp.cumsum(self.weights)
-        levels = bounds[-1] * jax.random.uniform(choice_key, (draws,), jnp.float32).astype(
-            bounds.dtype
-        )
-        chosen = jnp.searchsorted(bounds[:-1], levels, side="right")
+        levels = jax.random.uniform(choice_key, (draws,), jnp.float32).astype(bounds.dtype)
+        chosen = jnp.searchsorted(bounds[:-1], bounds[-1] * levels, side="right")
         noise = standard_normal(normal_key, (draws, self._variables), self.covs.dtype)
         roots = self._root()
         return map_batches(

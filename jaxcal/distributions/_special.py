@@ -1,7 +1,6 @@
 """Special functions that the Student t needs."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +8,16 @@ import numpy as np
 from jax import Array
 from jax.scipy import special
 
-from jaxcal.kernels import transform
+from jaxcal.kernels import iterative, transform
 
 _NODES = 40
 _SERIES_TERMS = 32  # the rest is an integral, which errs by under 0.0003
 _BEND = 2.0  # half of the nodes lie below about this normal score
+
+
+def betainc(a: Array | float, b: Array | float, x: Array) -> Array:
+    """The regularised incomplete beta function."""
+    return iterative(special.betainc, jnp.asarray(a), jnp.asarray(b), x)
 
 
 def normal_score_size(growth: Array, df: Array) -> Array:
@@ -28,8 +32,8 @@ def normal_score_size(growth: Array, df: Array) -> Array:
     angles = np.pi * (np.arange(_NODES) + 0.5) / _NODES
     nodes = _BEND / (stretch / jnp.asarray(np.cos(angles) + 1, growth.dtype) - 1)
     # Near the centre, the probability within ±t is the one that keeps its digits.
-    within = special.betainc(0.5, df / 2, -jnp.expm1(-(nodes**2) / df))
-    beyond = special.betainc(df / 2, 0.5, jnp.exp(-(nodes**2) / df))
+    within = betainc(0.5, df / 2, -jnp.expm1(-(nodes**2) / df))
+    beyond = betainc(df / 2, 0.5, jnp.exp(-(nodes**2) / df))
     beyond = jnp.maximum(beyond / 2, jnp.finfo(growth.dtype).tiny)
     scores = jnp.where(within < 0.5, math.sqrt(2) * special.erfinv(within), -special.ndtri(beyond))
     cosines = jnp.asarray(np.cos(np.outer(np.arange(_NODES), angles)), growth.dtype)
@@ -38,7 +42,7 @@ def normal_score_size(growth: Array, df: Array) -> Array:
     size = jnp.where(growth == 0, 0, jnp.sqrt(df * jnp.where(growth == 0, 1, growth)))
     x = jnp.minimum(stretch * size / (size + _BEND) - 1, 1)
 
-    def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[Any, None]:
+    def clenshaw(sums: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
         return (coefficient + 2 * x * sums[0] - sums[1], sums[0]), None
 
     zero = jnp.zeros_like(x)

@@ -1,5 +1,6 @@
 """jaxcal inside and after NumPyro, distrax and Optax."""
 
+import re
 import warnings
 
 import distrax
@@ -202,3 +203,104 @@ def test_support_allows_for_rounding(decimals):
         bounded = dist.Uniform(0, np.float32([0.3])).to_event(1)
         scores = jaxcal.scores.log_score(np.float32([[0.1], [0.3000001], [0.31]]), bounded)
     assert np.isfinite(scores).tolist() == [True, True, False]
+
+
+def each(law):
+    return distrax.Independent(law, 1)
+
+
+def through(law, bijector):
+    return distrax.Transformed(law, distrax.Block(bijector, 1))
+
+
+TWOS = np.full(2, 2.0, np.float32)
+# A law, a point within its support, and points outside it.
+BOUNDED = {
+    "dirichlet": (lambda: distrax.Dirichlet(TWOS), [0.333, 0.666], [[3, 5], [-0.5, 1.5]]),
+    "beta": (lambda: each(distrax.Beta(TWOS, TWOS)), [0.2, 0.7], [[0.5, 1.1], [-0.1, 0.5]]),
+    "gamma": (lambda: each(distrax.Gamma(TWOS, TWOS)), [0.2, 7], [[-1, 1], [0, 1]]),
+    "bernoulli": (lambda: each(distrax.Bernoulli(TWOS)), [0, 1], [[2, 1], [0.5, 1]]),
+    "categorical": (lambda: each(distrax.Categorical(COV)), [0, 1], [[2, 1], [0.5, 1]]),
+    "one hot": (lambda: distrax.OneHotCategorical(TWOS), [0, 1], [[1, 1], [0.5, 0.5]]),
+    "multinomial": (lambda: distrax.Multinomial(3, TWOS), [1, 2], [[1, 1], [4, -1]]),
+    "logit normal": (
+        lambda: through(each(distrax.Normal(TWOS, 1.0)), distrax.Sigmoid()),
+        [0.2, 0.7],
+        [[0.5, 1.1], [0, 0.5]],
+    ),
+    "log normal": (
+        lambda: each(distrax.Transformed(distrax.Normal(TWOS, 1.0), distrax.Lambda(jnp.exp))),
+        [0.2, 7],
+        [[-1, 1], [0, 1]],
+    ),
+    "shifted dirichlet": (
+        lambda: through(distrax.Dirichlet(TWOS), distrax.Shift(1.0)),
+        [1.25, 1.75],
+        [[2, 2], [0.25, 0.75]],
+    ),
+    "dirichlet mixture": (
+        lambda: distrax.MixtureSameFamily(distrax.Categorical(TWOS), distrax.Dirichlet(COV)),
+        [0.25, 0.75],
+        [[3, 5], [-0.5, 1.5]],
+    ),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", BOUNDED)
+def test_the_support_of_a_distrax_law_is_respected(name):
+    make, inside, outside = BOUNDED[name]
+    scores = jaxcal.scores.log_score(np.float32([inside, [np.nan, 1], *outside]), make())
+    np.testing.assert_allclose(scores[0], -make().log_prob(jnp.float32(inside)), rtol=1e-5)
+    # distrax gives a category that is NaN the log probability 0.
+    assert np.isnan(scores[1]) or name == "categorical"
+    assert np.isposinf(scores[2:]).all()
+
+
+@pytest.mark.long
+def test_a_point_outside_one_component_is_scored_by_the_other():
+    def score(shape):
+        law = distrax.MixtureOfTwo(0.25, distrax.Gamma(shape, 1.0), distrax.Normal(0 * TWOS, 1.0))
+        return jaxcal.scores.log_score(np.float32([-1, -2]), each(law))
+
+    value, gradient = jax.jit(jax.value_and_grad(score))(TWOS)
+    assert value == pytest.approx(-np.log(0.75 * stats.norm.pdf([-1, -2])).sum(), rel=1e-5)
+    np.testing.assert_array_equal(gradient, 0)
+
+
+@pytest.mark.long
+def test_parameters_that_are_nan_do_not_pass_for_a_point_outside():
+    bijector = distrax.Chain([distrax.Sigmoid(), distrax.Shift(np.nan)])
+    for law in (
+        through(each(distrax.Normal(TWOS, 1.0)), bijector),
+        distrax.Dirichlet(np.nan * TWOS),
+    ):
+        assert np.isnan(jaxcal.scores.log_score(np.float32([0.25, 0.75]), law))
+
+
+@pytest.mark.long
+def test_a_rounded_point_keeps_its_gradient():
+    law, point = dist.Dirichlet(np.full(3, 4.0)), jnp.array([0.333, 0.333, 0.333])
+    gradient = jax.jit(jax.grad(jaxcal.scores.log_score))(point, law)
+    np.testing.assert_allclose(gradient, -9, rtol=1e-5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("reduction", ["log", "dovern_manner"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda mean: dist.MultivariateNormal(mean, scale_tril=jnp.tril(COV)),
+        lambda mean: distrax.MultivariateNormalTri(mean, jnp.tril(COV)),
+    ],
+    ids=["numpyro", "distrax"],
+)
+def test_foreign_products_get_the_highest_precision(make, reduction):
+    def difference(mean):
+        series = jaxcal.calibration_series(OBS, make(mean), reduction, key=KEY, draws=9)
+        return series.difference.sum()
+
+    program = jax.export.export(jax.jit(jax.value_and_grad(difference)), platforms=["cuda"])(MEANS)
+    products = re.findall(r"stablehlo\.dot.*", program.mlir_module())
+    assert products
+    assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
