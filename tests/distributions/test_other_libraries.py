@@ -12,6 +12,7 @@ import numpyro.distributions as dist
 import optax
 import pandas as pd
 import pytest
+from jax import export
 from numpyro.infer import MCMC, NUTS, Predictive
 from scipy import stats
 
@@ -300,7 +301,7 @@ def test_foreign_products_get_the_highest_precision(make, reduction):
         series = jaxcal.calibration_series(OBS, make(mean), reduction, key=KEY, draws=9)
         return series.difference.sum()
 
-    program = jax.export.export(jax.jit(jax.value_and_grad(difference)), platforms=["cuda"])(MEANS)
+    program = export.export(jax.jit(jax.value_and_grad(difference)), platforms=["cuda"])(MEANS)
     products = re.findall(r"stablehlo\.dot.*", program.mlir_module())
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
