@@ -14,6 +14,7 @@ from jaxcal._columns._keys import (
     raw_key,
     representatives,
     text_of,
+    texts,
 )
 from jaxcal._columns._numbers import (
     MISSING,

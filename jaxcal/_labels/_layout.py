@@ -130,6 +130,9 @@ class Aligned:
     _event: Event | None = field(default=None, repr=False)
     _columns: Columns | None = field(default=None, repr=False)
     _reordered: tuple[str, ...] = field(default=(), repr=False)  # "periods", "variables"
+    # Periods this far apart do not overlap, if the labels tell; and a phrase for how they do.
+    _horizon: int | None = field(default=None, repr=False)
+    _horizon_source: str = field(default="", repr=False)
 
 
 @dataclass(eq=False)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import cast
 
+import pandas as pd
+
 from jaxcal._labels import _names as names
 from jaxcal._labels._dialects import DIALECTS, hinted
 from jaxcal._labels._layout import Gridded, Labelled, Layout, Remarks, is_labelled
@@ -34,6 +36,7 @@ class Pair:
         self._ours = self._open(forecast, "forecasts")
         self._theirs = self._ours if obs is None else self._open(obs, "observations")
         self.select = dict(layout.select)  # An entry is taken out when a column has served it.
+        self.unselected: dict[str, pd.Index] = {}  # All labels of the columns that served it.
         self.observed = _variable_names(self._theirs)
         if isinstance(self._ours, Source) and isinstance(self._theirs, Source):
             for given in layout.ignore:
@@ -46,13 +49,19 @@ class Pair:
             return Grid(cast(Gridded, data), source)
         return as_source(data, source)
 
+    def _remember_labels(self, table: Source) -> None:
+        for name in filter(None, map(table.get, self.select)):
+            self.unselected[name] = table.raw(name).labels
+
     def narrowed(self, table: Source) -> Source:
+        self._remember_labels(table)
         ignored = set(map(table.get, self.layout.ignore)) - set(table.dimensions)
         return select_rows(table.without(ignored), self.select, self.layout.dates)
 
     def forecasts(self) -> Source:
         table = self._ours
         if isinstance(table, Grid):
+            self._remember_labels(table.coordinates())
             table.select(self.select, self.layout.dates)
             dims = hinted(table.dimensions())
             table = table.ensembles(dims, self.observed, self.layout, self._remarks)

@@ -52,7 +52,7 @@ class Hubverse(Dialect):
 
     def hinted(self, table: Source) -> Source:
         if _ID in table:
-            table = table.with_hints(member=_ID, path="horizon")
+            table = table.with_hints(member=_ID, path="horizon", leads_from_zero=True)
         if _ROUND in table:
             table = table.with_hints(round=_ROUND)
         if _VERSION in table:

@@ -9,6 +9,7 @@ from jaxcal._columns import representatives, to_array
 from jaxcal._labels import _names as names
 from jaxcal._labels._execute._coverage import check_columns, complete_periods
 from jaxcal._labels._execute._extras import column_of, event_of
+from jaxcal._labels._execute._horizon import Timeline
 from jaxcal._labels._execute._outcomes import Outcomes
 from jaxcal._labels._execute._rows import Rows
 from jaxcal._labels._infer import Reading
@@ -29,6 +30,7 @@ class Assembler:
     reading: Reading
     forecasts: Rows
     outcomes: Outcomes
+    timeline: Timeline | None
     partial: bool  # Whether one outcome is enough to keep a period.
     summary: str
     remarks: Remarks
@@ -58,6 +60,9 @@ class Assembler:
         times = to_array(time.labels[time.codes[rows[representatives(period, periods)]]])
         labels = self._variable_names(rows[representatives(variable, variables)])
         gap = self._gap(members, rows, period, variable)
+        horizon, source = (
+            self.timeline.horizon(first, ~np.isnan(obs)) if self.timeline else (None, "")
+        )
         aligned = Aligned(
             obs,
             members,
@@ -68,6 +73,8 @@ class Assembler:
             _event=event_of(reading, forecasts, first[0]),
             _columns=functools.partial(column_of, reading, self.outcomes, first),
             _reordered=self._reordered(first),
+            _horizon=horizon,
+            _horizon_source=source,
         )
         return remarks.on(aligned)
 

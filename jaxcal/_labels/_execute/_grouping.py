@@ -8,6 +8,7 @@ from jaxcal._columns import Key, combine
 from jaxcal._labels import _names as names
 from jaxcal._labels._execute._assemble import Assembler
 from jaxcal._labels._execute._extras import axis_of
+from jaxcal._labels._execute._horizon import find_timeline
 from jaxcal._labels._execute._outcomes import find_outcomes
 from jaxcal._labels._execute._rows import Rows, stacked
 from jaxcal._labels._infer import Reading
@@ -74,12 +75,12 @@ def execute(reading: Reading, layout: Layout, remarks: Remarks, partial: bool) -
     # NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(codes.astype(np.uint16) if groups <= 2**16 else codes, kind="stable")
     rows = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-    summary = str(reading)
+    summary, timeline = str(reading), find_timeline(reading, outcomes, layout.dates)
     return Grouping(
         by=by,
         rows={tuple(key.at(part[0]) for key in keys): part for part in rows},
         assemble=Assembler(
-            reading, forecasts, outcomes, partial, summary, remarks, layout.duplicates
+            reading, forecasts, outcomes, timeline, partial, summary, remarks, layout.duplicates
         ),
         summary=summary,
         axes=tuple(map(axis_of, by, keys)),

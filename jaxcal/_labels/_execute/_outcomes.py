@@ -26,6 +26,8 @@ class Outcomes:
     absent: dict[str, np.ndarray]  # For each matched key, which labels the observations lack.
     rows: np.ndarray  # Of each outcome, in the observations' table.
     places: np.ndarray  # Of each outcome among all values, column by column.
+    due: Key  # The time that each forecast row is for.
+    times: Key  # Those of the observations.
 
 
 def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Remarks) -> Outcomes:
@@ -47,7 +49,8 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     for name in reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
-    return Outcomes(index, values[kept], rivals, absent, observed.keys[_ROW].codes[kept], kept)
+    rows = observed.keys[_ROW].codes[kept]
+    return Outcomes(index, values[kept], rivals, absent, rows, kept, due, observed.keys[_TIME])
 
 
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:

@@ -95,7 +95,7 @@ def _precedes(table: Source, first: str, second: str, dates: str | None) -> bool
         return False
 
 
-def _lead_column(table: Source, obs: Source, origin: bool) -> str | None:
+def lead_column(table: Source, obs: Source, origin: bool) -> str | None:
     """Beside an origin, a duration or a name such as "lead_days" marks a lead too."""
     if known := table.named("forecast_period", names.LEADS):
         return known[0]
@@ -174,8 +174,8 @@ def infer_clock(
     others = [name for name in found if name != period]
     theirs = _usable_times(obs, layout.dates)
     pairs = [(a, b) for a, b in matches.items() if a in (period, *found) or b in theirs]
-    lead = table.find(layout.lead, "lead") if layout.lead else _lead_column(table, obs, origin)
-    unit = layout.lead_unit or (lead and _stated_unit(table, lead))
+    lead = table.find(layout.lead, "lead") if layout.lead else lead_column(table, obs, origin)
+    unit = layout.lead_unit or (lead and stated_unit(table, lead))
     adds = bool(layout.lead or (lead and (layout.lead_unit or layout.floor_lead)))
 
     later = [name for name in others if _precedes(table, period, name, layout.dates)]
@@ -225,7 +225,7 @@ def infer_clock(
     return Clock(period, period, observed, lead, unit, layout.floor_lead)
 
 
-def _stated_unit(table: Source, lead: str) -> str | None:
+def stated_unit(table: Source, lead: str) -> str | None:
     key = table.key(lead)
     stated = time_unit(table.attribute(lead, "units")) or unit_in_name(lead)
     if key.labels.dtype.kind == "m":
@@ -251,6 +251,17 @@ def _observed_time(table: Source, obs: Source, ours: tuple[str | None, str], lay
             f"period. Say which does, with {advice}."
         )
     return found
+
+
+def reaches_back(table: Source, clock: Clock, dates: str | None) -> bool:
+    """Whether some outcome is due no later than its forecast's origin."""
+    start, end = as_times(table.raw(clock.period), dates), table.times(clock.due, dates)
+    try:
+        return start is not None and bool(
+            (end.labels[end.codes] <= start.labels[start.codes]).any()
+        )
+    except TypeError:
+        return False
 
 
 def derived_lead(table: Source, clock: Clock, dates: str | None) -> pd.Index | None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcal._columns import MISSING, follows_from, raw_key
 from jaxcal._labels import _names as names
-from jaxcal._labels._infer._clock import Clock, derived_lead, infer_clock
+from jaxcal._labels._infer._clock import Clock, derived_lead, infer_clock, reaches_back
 from jaxcal._labels._infer._doubts import voice_doubts
 from jaxcal._labels._infer._keys import (
     comparable,
@@ -19,6 +19,7 @@ from jaxcal._labels._infer._keys import (
     shared_columns,
 )
 from jaxcal._labels._infer._outcomes import outcome_columns
+from jaxcal._labels._infer._reach import infer_reach
 from jaxcal._labels._infer._reading import Reading
 from jaxcal._labels._infer._values import forecast_values, with_blocks
 from jaxcal._labels._layout import Layout, Remarks
@@ -59,8 +60,9 @@ def infer(pair: Pair, remarks: Remarks) -> Reading:
     )
     compared = {n: shared[n] for n in comparable(table, described, [clock.period, *joint, *by])}
     outcomes = outcomes.without(shared[name] for name in described if name in table.dimensions)
+    reach = infer_reach(table, outcomes, clock, layout, pair.unselected)
     reading = Reading(
-        table, outcomes, clock, outcomes_by, matched, compared, tuple(joint), tuple(by)
+        table, outcomes, clock, outcomes_by, matched, compared, tuple(joint), tuple(by), reach
     )
     voice_doubts(reading, layout, remarks)
     return reading
@@ -108,6 +110,8 @@ def _with_lead(
             lead = "lead_" if "lead" in table else "lead"
             aliases = {name: lead for name in names.LEADS if name not in table} | {clock.due: lead}
             pair.select = {aliases.get(fold(name), name): x for name, x in pair.select.items()}
+            if pair.select and reaches_back(filled, clock, layout.dates):
+                filled = filled.with_hints(leads_from_zero=True)
             table = pair.narrowed(filled.with_column(lead, leads))
     for given in pair.select:
         table.find(given, "select")

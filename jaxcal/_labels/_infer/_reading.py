@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from jaxcal._columns import is_row_number
 from jaxcal._labels import _names as names
 from jaxcal._labels._infer._clock import Clock
+from jaxcal._labels._infer._reach import Reach
 from jaxcal._labels._sources import Source
 from jaxcal._support import UNNAMED
 
@@ -22,6 +23,7 @@ class Reading:
     compared: dict[str, str]
     joint: tuple[str, ...]
     by: tuple[str, ...]
+    reach: Reach | None
 
     @property
     def outcome_keys(self) -> tuple[str, ...]:

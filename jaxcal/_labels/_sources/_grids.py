@@ -100,9 +100,13 @@ class Grid:
             table, source="observations", columns=table.columns | values, blocks={}, spare=spare
         )
 
+    def coordinates(self) -> Source:
+        """A table with a column for each coordinate."""
+        return self._coordinates(self.data)[0]
+
     def dimensions(self) -> Source:
         """A table with a column for each dimension."""
-        table, _ = self._coordinates(self.data)
+        table = self.coordinates()
         return table.without(table.columns.keys() - table.dimensions)
 
     def ensembles(

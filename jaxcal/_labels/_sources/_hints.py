@@ -9,6 +9,7 @@ class Hints:
 
     member: str | None = None  # Numbers the members, unless a usual name does.
     path: str | None = None  # A lead over which each such `member` is one joint draw.
+    leads_from_zero: bool = False  # The outcome at the origin is not yet known there.
     round: str | None = None  # Says when a forecast was made, by labels that need be no times.
     version: str | None = None  # Dates the revisions of an outcome.
     numbered_by: str | None = None  # What has numbered the periods from 1, in words for a message.
