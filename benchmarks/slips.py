@@ -57,7 +57,9 @@ def warned(pool, spread):
     if spread != 1:
         centre = members.mean(axis=1, keepdims=True)
         members = centre + spread * (members - centre)
-    return [text for text in checks(pool[:, 0], members, True)() if text.startswith("Check")]
+    found = checks(pool[:, 0], members, True)()
+    # Stretched counts leave their grid, so they are indeed finer than the outcomes.
+    return [text for text in found if spread == 1 or text.code != "coarse_outcomes"]
 
 
 def rates(args):
@@ -73,7 +75,7 @@ def rates(args):
             for k, spread in enumerate((1, 0.7, 0.3)):
                 found = warned(pool, spread)
                 counts[i, k] += 100 * bool(found) / args.runs
-                causes.update((name, spread, SIZES[i], text[17:47]) for text in found)
+                causes.update((name, spread, SIZES[i], text.code) for text in found)
         print(f"| {name} |", *(f"{x.mean():.2f}, {x.max():.1f} |" for x in counts.T), flush=True)
     print("\nMost frequent:", *causes.most_common(12), sep="\n")
 

@@ -12,12 +12,13 @@ _NINES = [(10**n - 1) / 10**k for n in range(2, 10) for k in range(min(n - 1, 4)
 _USUAL_CODES = np.array(
     [*_NINES, 888, 8888, 7777, 32767, 32768, 65535, 2**31, 9.99e8, 1e10], np.float32
 )
+_USUAL = frozenset(_USUAL_CODES.tolist())
 _SCANNED_VALUES = 2**18
 _SCANNED_OUTCOMES = 2048
 
 
 def _is_usual(value: float) -> bool:
-    return abs(value) > 1e19 or np.float32(abs(value)) in _USUAL_CODES
+    return abs(value) > 1e19 or float(np.float32(abs(value))) in _USUAL
 
 
 def _extremes(values: np.ndarray) -> list[tuple[int, float]]:
@@ -31,12 +32,13 @@ def _extremes(values: np.ndarray) -> list[tuple[int, float]]:
 
 def _is_code(value: float, ours: np.ndarray, theirs: np.ndarray) -> bool:
     """Whether `value`, on the side `ours` (periods, n), lies apart from all the rest."""
-    repeats = int((ours == value).any(axis=1).sum())
+    equal = ours == value
+    repeats = int(equal.any(axis=1).sum())
     # A true atom, such as a dry day, turns up on the other side about as often.
-    one_sided = (theirs != value).all() and np.mean(ours == value) * theirs.size > 3
-    if not (_is_usual(value) or (repeats >= 3 and one_sided)):
+    one_sided = repeats >= 3 and (theirs != value).all() and equal.mean() * theirs.size > 3
+    if not (_is_usual(value) or one_sided):
         return False
-    rest = np.unique(ours[ours != value])
+    rest = np.unique(ours[~equal])
     if len(rest) < 2:
         rest = np.unique(theirs[theirs != value])
     if len(rest) < 2:
@@ -44,6 +46,18 @@ def _is_code(value: float, ours: np.ndarray, theirs: np.ndarray) -> bool:
     low, high = rest[[len(rest) // 10, -1 - len(rest) // 10]]
     widths = 5 if not _is_usual(value) else 1 if repeats > 1 else 3
     return bool(np.abs(rest - value).min() > widths * (high - low))
+
+
+def _suspects(
+    side: str, variables: np.ndarray, least: np.ndarray, greatest: np.ndarray
+) -> list[tuple[str, int, float]]:
+    """The ends of each variable's range that recur or are usual codes, from its periods' ends."""
+    found = []
+    for values, ends in ((least, least.min(axis=0)), (greatest, greatest.max(axis=0))):
+        repeats = (values == ends).sum(axis=0)
+        entries = zip(variables.tolist(), ends.tolist(), repeats.tolist(), strict=True)
+        found += [(side, k, float(end)) for k, end, n in entries if n >= 3 or _is_usual(end)]
+    return found
 
 
 def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iterator[Remark]:
@@ -54,33 +68,28 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
         if problem.periods == len(problem.all_obs)
         else problem.all_obs[problem.rows]
     )
-    candidates = [("observations", *pair) for pair in _extremes(tested)]
-    sides = {"observations": problem.all_obs[np.ix_(rows, sample.variables)][..., None]}
+    extremes = [("observations", *pair) for pair in _extremes(tested)]
+    outcomes = problem.all_obs[rows[:, None], sample.variables]
+    suspects = _suspects("observations", sample.variables, outcomes, outcomes)
     if problem.ensemble is not None:
-        sides["forecasts"] = sample.members
         count = _SCANNED_VALUES // (problem.members * problem.variables)
-        scanned = np.union1d(evenly(problem.periods, count) if count > 1 else [0], odd_periods)
+        scanned = np.arange(problem.periods)
+        if count < problem.periods:
+            scanned = np.union1d(evenly(problem.periods, count) if count > 1 else [0], odd_periods)
         found = _extremes(problem.members_at(problem.rows[scanned]))
-        candidates += [("forecasts", *pair) for pair in found]
-    for side, values in sides.items():
-        for ends in (values.min(axis=(0, 2)), values.max(axis=(0, 2))):
-            repeated = (values == ends[:, None]).any(axis=2).sum(axis=0) >= 3
-            chosen = repeated | np.isin(
-                np.abs(ends, dtype=float).clip(max=1e30).astype(np.float32), _USUAL_CODES
-            )
-            candidates += zip(
-                [side] * chosen.sum(), sample.variables[chosen], ends[chosen], strict=True
-            )
+        extremes += [("forecasts", *pair) for pair in found]
+        ends = sample.ordered[..., 0], sample.ordered[..., -1]
+        suspects += _suspects("forecasts", sample.variables, *ends)
+    # Any other code must recur, and is then among the suspects.
+    candidates = [entry for entry in extremes if _is_usual(entry[2])] + suspects
 
     for side, variable, value in dict.fromkeys(candidates):
         if variable in sample.variables:
             members = sample.members[:, np.searchsorted(sample.variables, variable)]
-        elif _is_usual(value):
+        else:
             members = take_sample(
                 problem, evenly(problem.periods, 16), 32, np.array([variable])
             ).members[:, 0]
-        else:
-            continue
         obs = problem.all_obs[rows, variable, None].astype(np.float64)
         if _is_code(float(value), *((obs, members) if side == "observations" else (members, obs))):
             shown = f"{value:.7g}" if abs(value) < 1e7 else f"{value:.17g}"
@@ -99,8 +108,10 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
 def packed_zero(problem: Problem, sample: Sample) -> Iterator[Remark]:
     """An atom of the outcomes that the members miss by a rounding, so that no tie is seen."""
     rows = problem.rows[evenly(problem.periods, 256)]
-    outcomes = np.sort(problem.all_obs[np.ix_(rows, sample.variables)].astype(np.float64), axis=0)
-    for ends in (0, -1):
+    outcomes = np.sort(problem.all_obs[rows[:, None], sample.variables].astype(np.float64), axis=0)
+    for ends, next_to in ((0, 1), (-1, -2)):
+        if (outcomes[ends] != outcomes[next_to]).all():
+            continue
         shares = (outcomes == outcomes[ends]).mean(axis=0)
         for k in np.flatnonzero((shares >= 0.1) & (shares < 1) & (shares * len(rows) >= 5)):
             column = sample.obs[:, k]

@@ -1,4 +1,4 @@
-"""Members that are no random draws: constants, the outcome itself, copies and quantiles."""
+"""Members that are no random draws: constants, the outcome itself, and copies."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from jaxcal._support import Remark, doubt
 
 def constant_members(problem: Problem, sample: Sample) -> Iterator[Remark]:
     obs, members = sample.obs, sample.members
-    flat = (members == members[..., :1]).all(axis=2)
+    flat = sample.ordered[..., 0] == sample.ordered[..., -1]
     missed = flat & (obs != members[..., 0])
     if (wrong := (flat.mean(axis=0) >= 0.95) & (missed.mean(axis=0) > 0.6)).any():
         yield doubt(
@@ -22,9 +22,11 @@ def constant_members(problem: Problem, sample: Sample) -> Iterator[Remark]:
             "point_forecast",
         )
         return
+    if len(obs) < 8 or (members[0] != members[-1]).all():
+        return
     changes = (members[1:] != members[:-1]).mean(axis=0)
     stuck = (changes == 0) & (np.median(changes, axis=1, keepdims=True) > 0.9)
-    if len(obs) >= 8 and stuck.any():
+    if stuck.any():
         k, j = np.argwhere(stuck)[0]
         yield doubt(
             f"Member {j + 1} of {problem.members} is {members[0, k, j]:.7g} in every period"
@@ -35,11 +37,13 @@ def constant_members(problem: Problem, sample: Sample) -> Iterator[Remark]:
 
 def outcome_as_member(problem: Problem, sample: Sample) -> Iterator[Remark]:
     equal = sample.members == sample.obs[..., None]
+    if not equal.any():
+        return
     periods, _, count = equal.shape
     hits = equal.any(axis=2).sum(axis=0)
     for k in np.flatnonzero(hits >= 0.9 * periods):
         # With counts, a member has a twin about as often as the outcome does.
-        twins = np.diff(np.sort(sample.members[:, k]), axis=1) == 0
+        twins = sample.gaps[:, k] == 0
         usual = (np.pad(twins, [(0, 0), (1, 0)]) | np.pad(twins, [(0, 0), (0, 1)])).mean()
         anywhere = (
             usual < 0.3 and special.bdtrc(hits[k] - 1, periods, min(2 * usual + 0.02, 1)) < 1e-5
@@ -56,11 +60,11 @@ def outcome_as_member(problem: Problem, sample: Sample) -> Iterator[Remark]:
             return
 
 
-def resampled_members(problem: Problem, sample: Sample, ordered: np.ndarray) -> Iterator[Remark]:
-    """`ordered` has the sample's members in ascending order."""
-    gaps = np.diff(ordered, axis=2)
-    for k in np.flatnonzero((gaps == 0).mean(axis=(0, 2)) >= 0.25):
-        values, steps = ordered[:, k], gaps[:, k]
+def resampled_members(problem: Problem, sample: Sample) -> Iterator[Remark]:
+    for k in np.flatnonzero(sample.tied >= 0.25):
+        values, steps = sample.ordered[:, k], sample.gaps[:, k]
+        if (values == np.rint(values)).all() and steps[steps > 0].min(initial=2) == 1:
+            continue  # Counts, which need no closer look.
         # An atom, such as a dry day, is a single run of copies.
         places = np.arange(steps.shape[1] + 1)
         starts = np.maximum.accumulate(np.pad(steps > 0, [(0, 0), (1, 0)]) * places, axis=1)
@@ -85,27 +89,3 @@ def resampled_members(problem: Problem, sample: Sample, ordered: np.ndarray) -> 
             "resampled_members",
         )
         return
-
-
-def quantiles_as_members(
-    problem: Problem, sample: Sample, ordered: np.ndarray, shared: bool
-) -> Iterator[Remark]:
-    """`shared` says that one set of draws is already known to serve in all periods."""
-    gaps = np.diff(ordered, axis=2)
-    if gaps.shape[2] < 2:
-        return
-    with np.errstate(all="ignore"):
-        # The gaps between random draws jump about, and those between quantiles change smoothly.
-        bends = np.abs(np.diff(np.log(gaps), n=2, axis=2))
-        shape = gaps / gaps.sum(axis=2, keepdims=True)
-        same = (gaps > 0).all(axis=(0, 2)) & (np.ptp(shape, axis=0).sum(axis=1) < 0.05)
-    triples = ((gaps[..., 2:] > 0) | (gaps[..., 1:-1] > 0) | (gaps[..., :-2] > 0)).sum(axis=(0, 2))
-    smooth = (triples >= 30) & ((bends < 0.3).sum(axis=(0, 2)) > 0.6 * triples)
-    if (found := smooth | (same & (not shared and len(gaps) >= 5))).any():
-        yield doubt(
-            f"The members{problem.within(sample.variables[found.argmax()])} look like quantiles "
-            "at fixed levels, not like random draws. They are more regular than outcomes are, so "
-            "a calibrated forecast is rejected too often. Draw the levels at random in each "
-            "period, or use several hundred of them.",
-            "quantiles_as_members",
-        )

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from jaxcal._checks._sample import Sample, spread_sample
+from jaxcal._checks._order import is_sorted
+from jaxcal._checks._sample import Samples
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, option
 from jaxcal.distributions import Custom
@@ -20,7 +21,7 @@ NOTABLE_SHIFT = 0.5
 _CHAIN_NONCENTRALITY = 0.6
 _SAME_ERRORS = 0.9  # correlation between the members of different periods
 # Many variables are seldom that many independent ones.
-_MAX_VARIABLES = 32
+MAX_VARIABLES = 32
 
 
 class Size(NamedTuple):
@@ -40,14 +41,6 @@ def pooled_remedy() -> str:
     return f"Use {option(estimator='pooled')}, which is exact for any ensemble."
 
 
-def is_sorted(sample: np.ndarray) -> bool:
-    steps = np.diff(sample, axis=2)
-    monotone = (steps >= 0).all(axis=2) | (steps <= 0).all(axis=2)
-    # A few distinct values fall in order by chance.
-    telling = (steps != 0).sum(axis=(0, 2)) >= 12
-    return bool((monotone.all(axis=0) & telling).any())
-
-
 def _autocorrelation_time(chains: np.ndarray) -> float:
     """Draws per independent draw, by Geyer's initial positive sequence."""
     count = chains.shape[1]
@@ -57,14 +50,18 @@ def _autocorrelation_time(chains: np.ndarray) -> float:
     return max(2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - 1, 1)
 
 
+def one_member_shift(problem: Problem | Size) -> float:
+    """Standard errors by which a test moves if one member of each ensemble is out of place."""
+    return math.sqrt(2 * min(problem.variables, MAX_VARIABLES) * problem.periods) / problem.members
+
+
 def self_bias(problem: Problem | Size, method: Method) -> float:
     """Standard errors by which a test moves if each member meets itself once in its reference."""
     if not method.reduction.needs_reference or method.estimator.halves:
         return 0.0
-    shift = math.sqrt(2 * min(problem.variables, _MAX_VARIABLES) * problem.periods)
     # A point pulls a covariance matrix towards itself in every variable.
     pull = problem.variables / 2 + 1 if method.reduction.needs_covariance else 1
-    return shift * pull / problem.members
+    return pull * one_member_shift(problem)
 
 
 def chain_time(sample: np.ndarray) -> float:
@@ -72,26 +69,29 @@ def chain_time(sample: np.ndarray) -> float:
     count, varies = sample.shape[2], sample.any(axis=2)
     if count < 8 or not varies.any():
         return 1.0
-    chains = sample[varies]
+    products = np.einsum("tvj,tvj->", sample[..., 1:], sample[..., :-1])
     # Periods are independent evidence; the variables of one period may not be.
-    first_lag = np.mean(chains[:, 1:] * chains[:, :-1]) + 1 / count
-    if first_lag < 4 / math.sqrt(count * sample.any(axis=(1, 2)).sum()):
+    first_lag = products / (varies.sum() * (count - 1)) + 1 / count
+    if first_lag < 4 / math.sqrt(count * varies.any(axis=1).sum()):
         return 1.0
-    return _autocorrelation_time(chains)
+    return _autocorrelation_time(sample[varies])
 
 
-def dependent_members(problem: Problem, method: Method, deep: Sample) -> Iterator[Remark]:
-    """The warning for members that are sorted, or autocorrelated like MCMC draws."""
-    sample, split = deep.standardized(), option(estimator="split")
-    if is_sorted(sample):
-        if method.estimator.halves and method.reduction.needs_reference:
-            yield Remark(
-                f"The members are sorted, so the two halves of {split} differ and its "
-                f"p-values mean nothing. Shuffle the members. Or: {pooled_remedy()}",
-                "sorted_members",
-            )
+def sorted_members(method: Method) -> Iterator[Remark]:
+    """The warning for an estimator to which the members' order matters."""
+    if method.estimator.halves and method.reduction.needs_reference:
+        yield Remark(
+            f"The members are sorted, so the two halves of {option(estimator='split')} differ and "
+            f"its p-values mean nothing. Shuffle the members. Or: {pooled_remedy()}",
+            "sorted_members",
+        )
+
+
+def autocorrelated_members(problem: Problem, method: Method, time: float) -> Iterator[Remark]:
+    """The warning for members like MCMC draws, whose autocorrelation time is `time`."""
+    if time == 1:
         return
-    time = chain_time(sample)
+    split = option(estimator="split")
     # Neighbours lie close, so members seem more central than an independent observation.
     biased = (time - 1) * self_bias(problem, method) > NOTABLE_SHIFT
     coarseness = problem.periods * ((time - 1) / method.compared_members(problem.members)) ** 2
@@ -121,7 +121,7 @@ def uneven_weights(effective: np.ndarray, counts: np.ndarray, variables: int) ->
         )
 
 
-def shared_ensemble(problem: Problem) -> Iterator[Remark]:
+def shared_ensemble(problem: Problem, samples: Samples) -> Iterator[Remark]:
     """The warning for one small set of draws that serves in all periods, if shifted or scaled."""
     # Its error multiplies the variance of either test by 1 + T / J.
     enough = math.ceil(problem.periods / NOTABLE_SHIFT**2)
@@ -129,10 +129,10 @@ def shared_ensemble(problem: Problem) -> Iterator[Remark]:
     if sampled_soundly or problem.members >= enough:
         return
     if problem.ensemble is None or problem.ensemble.ndim > 2:
-        sample = spread_sample(problem, 256, 2).standardized()
-        correlated = np.mean(sample.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
+        sample = samples.spread(256, 4) if problem.members <= 256 else samples.spread(256, 2)
+        correlated = np.mean(sample.standardized.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
         # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
-        if not correlated or is_sorted(sample) or sample.size < 32:
+        if not correlated or is_sorted(sample) or sample.members.size < 32:
             return
     yield Remark(
         f"All periods share one ensemble of {problem.members} members, or one set of random "

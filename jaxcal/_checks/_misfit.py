@@ -24,6 +24,7 @@ class _Fit(NamedTuple):
     centre: np.ndarray
     spread: np.ndarray  # (variables,): the mean size of error that the forecast expects
     overall: np.ndarray  # (variables,): the standard deviation of all members of all periods
+    miss: np.ndarray  # the size of each error, over that which its own period expects
     variables: np.ndarray
     unit: np.ndarray
 
@@ -32,15 +33,15 @@ def misfit(problem: Problem) -> Iterator[Remark]:
     """The warning for the first slip that fits, if any does."""
     variables = evenly(problem.variables, _VARIABLES)
     periods = np.arange(min(problem.periods, _PERIODS, 2**13 // len(variables)))
-    obs, members, _ = take_sample(problem, periods, _MEMBERS, variables)
+    sample = take_sample(problem, periods, _MEMBERS, variables)
+    obs, members = sample.obs, sample.members
     unit = np.maximum(np.abs(members).max(axis=(0, 2)), np.abs(obs).max(axis=0))
     unit[unit == 0] = 1
     obs, members = obs / unit, members / unit[:, None]
     centre, count = members.mean(axis=2), members.shape[2]
-    spread = np.abs(members - centre[..., None]).mean(axis=(0, 2)) * np.sqrt(
-        (count + 1) / (count - 1)
-    )
-    fit = _Fit(obs, centre, spread, members.std(axis=(0, 2)), variables, unit)
+    spreads = np.abs(members - centre[..., None]).mean(axis=2) * np.sqrt((count + 1) / (count - 1))
+    spread, miss = spreads.mean(axis=0), np.abs(obs - centre) / np.maximum(spreads, 1e-14)
+    fit = _Fit(obs, centre, spread, members.std(axis=(0, 2)), miss, variables, unit)
     if (varies := spread > 1e-14).any():
         fit = _Fit(*(x[..., varies] for x in fit))
         found = _permuted(problem, fit) or _shifted(fit) or _other_units(problem, fit)
@@ -49,6 +50,14 @@ def misfit(problem: Problem) -> Iterator[Remark]:
 
 def _is_clear(gains: np.ndarray) -> bool:
     return len(gains) >= 5 and bool(gains.mean() * np.sqrt(len(gains)) > _CLEAR * gains.std())
+
+
+def _is_lasting(gains: np.ndarray) -> bool:
+    """`_is_clear` for gains that may be autocorrelated, as where forecasts overlap."""
+    centred = gains - gains.mean()
+    first_lag = max(centred[1:] @ centred[:-1] / (centred @ centred or 1), 0)
+    independent = len(gains) * (1 - first_lag) / (1 + first_lag)
+    return bool(gains.mean() * np.sqrt(independent) > _CLEAR * gains.std())
 
 
 def _shifted(fit: _Fit) -> Remark | None:
@@ -64,19 +73,32 @@ def _shifted(fit: _Fit) -> Remark | None:
         return None
     # Variables that are far off for another reason must not drown the rest.
     weights = 1 / np.maximum(given.mean(axis=0), 1)
-    best, best_ratio = 0, 0.8
     useless = given.mean() > 1.1 * errors(fit.obs, 0 * fit.centre).mean()
     most = min(periods // 3, _LONGEST_SHIFT)
-    for shift in range(-most if useless else 0, most + 1):
+    ratios, sizes, clear = {}, {}, set()
+    for shift in range(-most if useless else 1, most + 1):
         ours = slice(max(-shift, 0), periods - max(shift, 0))
         moved = errors(fit.obs[max(shift, 0) : periods + min(shift, 0)], fit.centre[ours])
         before, after = given[ours] @ weights, moved @ weights
-        # A forecast is made from earlier outcomes, so it may well lie closer to those.
-        plausible = shift > 0 or (0.75 < moved.mean() < 1.3 and after.sum() < 0.6 * before.sum())
-        if plausible and after.sum() < best_ratio * before.sum() and _is_clear(before - after):
-            best, best_ratio = shift, after.sum() / before.sum()
-    if not best:
+        if after.sum() < (0.8 if shift > 0 else 0.6) * before.sum():
+            ratios[shift], sizes[shift] = after.sum() / before.sum(), moved.mean()
+            # Errors that overlap can be a little smaller by chance, but not half the size.
+            if _is_clear(before - after) and (ratios[shift] < 0.5 or _is_lasting(before - after)):
+                clear.add(shift)
+    # A forecast is made from earlier outcomes. It lies ever closer to them back to the last that
+    # it knew, and on the way its errors pass the size that it expects. So an earlier shift must
+    # fit best of all, unless the errors are too large for any forecast that is merely narrow.
+    gross = given.mean() > 4
+    closest = min(ratios, key=ratios.__getitem__, default=0)
+    plausible = [
+        shift
+        for shift in sorted(clear)
+        if shift > 0 or (0.75 < sizes[shift] < 1.3 and (shift == closest > -most or gross))
+    ]
+    if not plausible:
         return None
+    best = min(plausible, key=ratios.__getitem__)
+    best_ratio = ratios[best]
     return doubt(
         f"The periods look shifted: the forecasts fit the outcomes {abs(best)} "
         f"{'periods' if abs(best) > 1 else 'period'} {'later' if best > 0 else 'earlier'} "
@@ -157,6 +179,8 @@ def _other_units(problem: Problem, fit: _Fit) -> Remark | None:
         errors.std(axis=0) > 2 * fit.spread
     )
     stretched = follows & ((slope > 1.6) | (slope < 1 / 1.6))
+    if stretched.any():  # Where the scale changes, one period can make up the whole slope.
+        stretched &= np.median(fit.miss, axis=0) > 1.5
     scaled = varied & ((ratio > 30) | (ratio < 1 / 30) | (stretched & (len(errors) >= 15)))
     if not (wrong := offset | scaled).any():
         return None
@@ -180,7 +204,7 @@ def nearly_singular(problem: Problem, method: Method) -> Iterator[Remark]:
     if not method.reduction.whitens:
         return
     if method.reduction.needs_covariance:
-        members = take_sample(problem, np.arange(1), 4096, np.arange(problem.variables)).errors()[0]
+        members = take_sample(problem, np.arange(1), 4096, np.arange(problem.variables)).errors[0]
         cov = members @ members.T if members.shape[1] > 2 * problem.variables else None
     else:
         density = density.as_elliptical() if isinstance(density, Foreign) else density

@@ -1,7 +1,7 @@
 """Small parts of the input, from which the warnings are judged."""
 
 import dataclasses
-from typing import NamedTuple
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -11,25 +11,47 @@ from jaxcal._runtime import Problem
 
 # A distribution is sampled this often for a look at it, whatever the test itself uses.
 _DRAWS = 64
+USUAL_PERIODS = 64
 
 
-class Sample(NamedTuple):
-    """Some periods, variables and members, in float64."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sample:
+    """Some periods, variables and members, in float64. Checks share it, and must not change it."""
 
     obs: np.ndarray  # (periods, variables)
     members: np.ndarray  # (periods, variables, members)
     variables: np.ndarray  # their columns in the input
 
+    @cached_property
     def errors(self) -> np.ndarray:
         """The members less their mean, in a unit in which nothing overflows."""
         errors = self.members - self.members[..., :1]
-        errors /= np.abs(errors).max() or 1
-        return errors - errors.mean(axis=2, keepdims=True)
+        errors /= max(errors.max(), -errors.min()) or 1
+        errors -= errors.mean(axis=2, keepdims=True)
+        return errors
 
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """Of each period and variable, in the unit of `errors`."""
+        return np.einsum("tvj,tvj->tv", self.errors, self.errors) / self.errors.shape[2]
+
+    @cached_property
     def standardized(self) -> np.ndarray:
-        errors = self.errors()
-        spread = np.sqrt(np.mean(errors**2, axis=2, keepdims=True))
-        return errors / np.where(spread > 0, spread, 1)
+        return self.errors / np.sqrt(np.where(self.variances > 0, self.variances, 1))[..., None]
+
+    @cached_property
+    def ordered(self) -> np.ndarray:
+        return np.sort(self.members)
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """Between the members in ascending order."""
+        return self.ordered[..., 1:] - self.ordered[..., :-1]
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        """For each variable, the share of its gaps that are zero."""
+        return np.zeros(len(self.variables)) if self.gaps.all() else (self.gaps == 0).mean((0, 2))
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -52,17 +74,34 @@ def take_sample(
         part = np.stack([x[~np.isnan(x).any(axis=1)][:members, variables] for x in whole])
     else:
         part = problem.part_of_members(rows, min(members, problem.members), variables)
-    obs, part = rounded_alike(problem.all_obs[np.ix_(rows, variables)], part)
+    obs, part = rounded_alike(problem.all_obs[rows[:, None], variables], part)
     return Sample(
         obs.astype(np.float64), part.swapaxes(1, 2).astype(np.float64, order="C"), variables
     )
 
 
-def spread_sample(problem: Problem, members: int, variables: int, values: int = 2**14) -> Sample:
-    """About this many `values`, from periods and variables all over the input."""
-    size = min(members, problem.members) * min(variables, problem.variables)
-    full = np.arange(problem.periods)
-    if problem.counts is not None:
-        full = np.flatnonzero(problem.counts >= np.median(problem.counts))
-    periods = full[evenly(len(full), min(max(values // size, 2), 64))]
-    return take_sample(problem, periods, members, evenly(problem.variables, variables))
+class Samples:
+    """The samples of one problem. In a small one, most checks ask for the same."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._taken: dict[tuple[int, int, int], Sample] = {}
+
+    def spread(
+        self, members: int, variables: int, values: int = 2**14, periods: int = USUAL_PERIODS
+    ) -> Sample:
+        """About this many `values`, from at most so many periods all over the input."""
+        problem = self._problem
+        members, variables = min(members, problem.members), min(variables, problem.variables)
+        periods = min(max(values // (members * variables), 2), periods, problem.periods)
+        if (shape := (periods, members, variables)) not in self._taken:
+            full = np.arange(problem.periods)
+            if problem.counts is not None:
+                full = np.flatnonzero(problem.counts >= np.median(problem.counts))
+            self._taken[shape] = take_sample(
+                problem,
+                full[evenly(len(full), periods)],
+                members,
+                evenly(problem.variables, variables),
+            )
+        return self._taken[shape]

@@ -5,21 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxcal._checks._codes import fill_code, packed_zero
-from jaxcal._checks._copies import (
-    constant_members,
-    outcome_as_member,
-    quantiles_as_members,
-    resampled_members,
-)
+from jaxcal._checks._copies import constant_members, outcome_as_member, resampled_members
+from jaxcal._checks._exchangeable import unlike_members
 from jaxcal._checks._members import (
     NOTABLE_SHIFT,
-    dependent_members,
+    autocorrelated_members,
+    chain_time,
     self_bias,
     shared_ensemble,
+    sorted_members,
     uneven_weights,
 )
 from jaxcal._checks._misfit import misfit, nearly_singular
-from jaxcal._checks._sample import Sample, evenly, spread_sample
+from jaxcal._checks._order import in_sorted_blocks, is_sorted, sorted_by_a_key
+from jaxcal._checks._quantiles import quantiles_as_members
+from jaxcal._checks._rounding import coarse_outcomes
+from jaxcal._checks._sample import Sample, Samples, evenly
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt, option
 from jaxcal.series import Method
@@ -34,32 +35,50 @@ _FEW_QUANTILES = 200
 def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) -> list[Remark]:
     """Every warning about the values. `scores` (n, periods) point to the periods that stand out."""
     odd_periods = np.union1d(scores.argmax(axis=1), scores.argmin(axis=1))
-    drawn = problem.ensemble is None
+    drawn, samples = problem.ensemble is None, Samples(problem)
     # An exact law needs no draws, and is not made to compile a sampler unless it is rejected.
-    wide = _outcomes_only(problem) if drawn else spread_sample(problem, 128, 8)
+    wide = _outcomes_only(problem) if drawn else samples.spread(128, 8)
     found = list(fill_code(problem, wide, odd_periods))
     if found:  # A fill code sets off most of the other checks, to no purpose.
         return found
-    about_members = list(shared_ensemble(problem))
+    about_members = list(shared_ensemble(problem, samples))
     shared = bool(about_members)
     if problem.weights is not None:
         about_members += uneven_weights(problem.effective, problem.member_counts, problem.variables)
     if not drawn:
-        deep = spread_sample(problem, _DEEPEST, 4)
+        deep = samples.spread(_DEEPEST, 4)
         found += constant_members(problem, wide)
-        found += [*outcome_as_member(problem, wide), *packed_zero(problem, wide)]
-        ordered = np.sort(deep.members)
-        found += resampled_members(problem, deep, ordered)
+        found += outcome_as_member(problem, wide)
+        found += resampled_members(problem, deep)
         if problem.members <= _FEW_QUANTILES or (
             problem.members <= _DEEPEST and self_bias(problem, method) > NOTABLE_SHIFT / 2
         ):
-            found += quantiles_as_members(problem, deep, ordered, shared=shared)
-        about_members += dependent_members(problem, method, deep) if not found else ()
+            found += quantiles_as_members(problem, deep, shared=shared)
+        about_members += _how_drawn(problem, method, samples, shared) if not found else ()
+    if not found and (rejected or not drawn):
+        # Rounding the members restores the ties of a packed zero too.
+        coarse = list(coarse_outcomes(problem, samples))
+        found += () if drawn or coarse else packed_zero(problem, wide)
+        about_members += coarse
     # Without their weights, members may well lie far from the outcomes.
     if rejected and problem.weights is None:
         found += [*misfit(problem), *nearly_singular(problem, method)]
-    found += _hiding_scale(problem, method)
+    found += _hiding_scale(problem, method, samples)
     return [*found, *about_members]
+
+
+def _how_drawn(problem: Problem, method: Method, samples: Samples, shared: bool) -> list[Remark]:
+    """Members are sorted, unlike one another, or autocorrelated: each would pass for the next."""
+    deep = samples.spread(_DEEPEST, 4)
+    if is_sorted(deep):
+        return list(sorted_members(method))
+    time = chain_time(deep.standardized)
+    if time > 1 and (in_sorted_blocks(samples.spread(128, 4, 2**15)) or sorted_by_a_key(problem)):
+        return list(sorted_members(method))
+    # Weights may make up for a member's habits, and shared members have the same in every period.
+    plain = problem.weights is None and not shared
+    unlike = list(unlike_members(problem, samples, time)) if plain else []
+    return unlike or list(autocorrelated_members(problem, method, time))
 
 
 def _outcomes_only(problem: Problem) -> Sample:
@@ -72,16 +91,15 @@ def _is_small(spreads: np.ndarray) -> np.ndarray:
     return (spreads > 0) & (spreads < _HIDDEN_SPREAD * np.sqrt(np.mean(spreads**2)))
 
 
-def _hiding_scale(problem: Problem, method: Method) -> Iterator[Remark]:
+def _hiding_scale(problem: Problem, method: Method, samples: Samples) -> Iterator[Remark]:
     """The warning for a distance that the units of some variables decide."""
     name, variables = method.reduction.name, problem.variables
     if not method.reduction.measures_distances or variables == 1 or method.standardize:
         return
-    errors = spread_sample(problem, 16 if variables > 64 else 128, variables, 2**15).errors()
-    variances = np.mean(errors**2, axis=(0, 2))
+    sample = samples.spread(16 if variables > 64 else 128, variables, 2**15)
     # Weights may even the scales out. What they themselves make large or small is meant to be.
     weights = np.ones(variables) if problem.variable_weights is None else problem.variable_weights
-    variances *= weights > 0
+    variances = sample.variances.mean(axis=0) * (weights > 0)
     weighted, top, total = variances * weights, int(variances.argmax()), variances.sum()
     others = (total - variances[top]) / max(np.count_nonzero(weights) - 1, 1)
     if (
@@ -96,11 +114,10 @@ def _hiding_scale(problem: Problem, method: Method) -> Iterator[Remark]:
             "dominant_scale",
         )
         return
-    sample = Sample(errors[..., 0], errors, np.arange(variables))
     if variables > 64:  # More periods of fewer variables tell a calm one from a rare event.
-        sample = spread_sample(problem, 16, 64)
+        sample = samples.spread(16, 64)
     weights = weights[sample.variables]
-    spreads = np.abs(sample.errors()).mean(axis=(0, 2)) * (weights > 0)
+    spreads = np.abs(sample.errors).mean(axis=(0, 2)) * (weights > 0)
     hidden = _is_small(spreads) & _is_small(spreads * np.sqrt(weights))
     if hidden.mean() >= _HIDDEN_SHARE or (hidden.any() and variables <= 32):
         least = np.where(hidden, spreads, np.inf).argmin()

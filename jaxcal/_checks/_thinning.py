@@ -2,8 +2,9 @@
 
 import math
 
-from jaxcal._checks._members import NOTABLE_SHIFT, chain_time, is_sorted
-from jaxcal._checks._sample import spread_sample
+from jaxcal._checks._members import NOTABLE_SHIFT, chain_time
+from jaxcal._checks._order import is_sorted
+from jaxcal._checks._sample import Samples
 from jaxcal._runtime import Problem
 from jaxcal._support import option
 
@@ -12,8 +13,9 @@ _DEEPEST, _VARIABLES = 4096, 8
 
 def step_for_chains(problem: Problem) -> int:
     """Twice the slowest variable's autocorrelation time, or more if the sample is long."""
-    sample = spread_sample(problem, _DEEPEST, _VARIABLES, 2**17).standardized()
-    if is_sorted(sample):
+    deep = Samples(problem).spread(_DEEPEST, _VARIABLES, 2**17)
+    sample = deep.standardized
+    if is_sorted(deep):
         raise ValueError(
             "The members are sorted, and thinning would turn them into quantiles. Pass them in "
             f"the order in which they were drawn, or leave out {option(thin='auto')}."

@@ -256,10 +256,10 @@ def _observed_time(table: Source, obs: Source, ours: tuple[str | None, str], lay
 def reaches_back(table: Source, clock: Clock, dates: str | None) -> bool:
     """Whether some outcome is due no later than its forecast's origin."""
     start, end = as_times(table.raw(clock.period), dates), table.times(clock.due, dates)
+    if start is None:
+        return False
     try:
-        return start is not None and bool(
-            (end.labels[end.codes] <= start.labels[start.codes]).any()
-        )
+        return bool((end.labels[end.codes] <= start.labels[start.codes]).any())
     except TypeError:
         return False
 
