@@ -75,11 +75,12 @@ def _squares(values: np.ndarray) -> float:
 def _lingers(height: np.ndarray) -> bool:
     """Whether successive periods are more alike than others, as where members run on."""
     variables, periods, count = height.shape
-    successive = np.einsum("vtj,vtj->", height[:, 1:], height[:, :-1]) / (periods - 1)
-    sums = height.sum(axis=1)
-    any_two = (_squares(sums) - height.size) / (periods * (periods - 1))
-    z = (successive - any_two) / (variables * count) * math.sqrt(periods * (count - 1))
-    return bool(z * math.sqrt(variables) > 3 and z * math.sqrt(_worth(height, 2)) > 3)
+    successive = np.einsum("vtj,vtj->t", height[:, 1:], height[:, :-1])
+    any_two = (_squares(height.sum(axis=1)) - height.size) / (periods * (periods - 1))
+    excess = (successive.mean() - any_two) * math.sqrt(periods - 1)
+    # Pairs, and variables that are correlated, scatter these products more than plain draws do.
+    plain = count * math.sqrt(variables / (count - 1))
+    return bool(excess > 3 * plain and excess > 3.5 * successive.std())
 
 
 def _independent(ranks: _Ranks) -> _Ranks | None:
@@ -101,11 +102,11 @@ def _worth(scores: np.ndarray, power: int) -> float:
     return len(flat) ** 2 / np.sum((np.einsum("vn,wn->vw", flat, flat) / flat.shape[1]) ** power)
 
 
-def _odd_member(scores: np.ndarray, above: str, below: str, time: float) -> _Sign | None:
-    """Friedman's test. Members that are autocorrelated inflate it by at most their `time`."""
+def _odd_member(scores: np.ndarray, above: str, below: str) -> _Sign | None:
+    """Friedman's test, for the members' mean scores over the periods."""
     variables, periods, count = scores.shape
     means = scores.sum(axis=1) / periods
-    ratio = periods * _squares(means) / (variables * count * time)
+    ratio = periods * _squares(means) / (variables * count)
     if special.chdtrc((count - 1) * variables, (count - 1) * variables * ratio) > _LEVEL:
         return None  # Not even if the variables are independent.
     freedom = (count - 1) * _worth(scores, 2)
@@ -113,7 +114,7 @@ def _odd_member(scores: np.ndarray, above: str, below: str, time: float) -> _Sig
         return None
     k, j = np.unravel_index(np.abs(means).argmax(), means.shape)
     # A control's mean remoteness is near -1.4.
-    strength = math.sqrt((ratio * time - 1) * count / periods) / 1.3
+    strength = math.sqrt((ratio - 1) * count / periods) / 1.3
     where = above if means[k, j] > 0 else below
     return _Sign(strength, f"member {j + 1} tends to lie {where}")
 
@@ -161,7 +162,8 @@ def _in_families(sample: Sample, height: np.ndarray) -> bool:
     """Whether neighbours are alike only as they stand in blocks, with no order within each."""
     links = np.diagonal(_pair_correlations(height), 1)
     error = 1 / math.sqrt(height.shape[1] * _worth(height, 2))
-    ends = np.flatnonzero(links < np.quantile(links, 0.75) - 2.5 * error) + 1
+    usual = np.quantile(links, 0.75)
+    ends = np.flatnonzero(links < min(usual / 3, usual - 2.5 * error)) + 1
     block = max(np.split(sample.members, ends, axis=2), key=lambda part: part.shape[2])
     within = Sample(sample.obs, block, sample.variables)
     return len(ends) > 0 and chain_time(within.standardized) == 1
@@ -174,12 +176,13 @@ def unlike_members(problem: Problem, samples: Samples, time: float) -> Iterator[
         return
     if (ranks := _independent(_ranks(sample))) is None:
         return
+    if time > 1 and not _in_families(sample, ranks.height):
+        return
     signs = [
-        _odd_member(ranks.height, "above the others", "below the others", time),
-        _odd_member(ranks.remoteness, "far from the others", "near the middle", time),
+        _odd_member(ranks.height, "above the others", "below the others"),
+        _odd_member(ranks.remoteness, "far from the others", "near the middle"),
+        _odd_pair(ranks.height),
     ]
-    if time == 1 or _in_families(sample, ranks.height):
-        signs.append(_odd_pair(ranks.height))
     harmful = [x for x in signs if x and x.strength * one_member_shift(problem) > NOTABLE_SHIFT]
     if not harmful or sorted_by_a_key(problem):
         return

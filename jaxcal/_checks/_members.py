@@ -72,7 +72,7 @@ def chain_time(sample: np.ndarray) -> float:
     products = np.einsum("tvj,tvj->", sample[..., 1:], sample[..., :-1])
     # Periods are independent evidence; the variables of one period may not be.
     first_lag = products / (varies.sum() * (count - 1)) + 1 / count
-    if first_lag < 4 / math.sqrt(count * varies.any(axis=1).sum()):
+    if first_lag < 4 / math.sqrt(count * np.any(varies, axis=1).sum()):
         return 1.0
     return _autocorrelation_time(sample[varies])
 

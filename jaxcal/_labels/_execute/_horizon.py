@@ -39,8 +39,10 @@ class Timeline:
     def _in_words(self, lead: float, gaps: np.ndarray) -> str:
         monthly = self.in_seconds and len(gaps) > 0 and bool(_are_months(gaps).all())
         leads = f"leads of up to {self._length(lead, monthly)}"
-        if self.delay:
-            leads += " that count from 0 or below" if lead else ", which is not yet known"
+        if not lead:
+            leads = "a lead of 0"
+        elif self.delay:
+            leads += " that count from 0 or below"
         if not len(gaps):
             return f"{leads}, and a single start"
         least = self._length(gaps.min(), monthly)
@@ -56,7 +58,7 @@ class Timeline:
             count, unit = (months, "month") if months % 12 else (months // 12, "year")
         else:
             unit = next((name for name, size in _UNITS.items() if length % size == 0), "second")
-            count, unit = (length / _UNITS[unit], unit) if length else (0, "day")
+            count = length / _UNITS[unit]
         return f"{count:g} {unit}{'' if count == 1 else 's'}"
 
 
