@@ -158,8 +158,8 @@ def _labels(aligned: Aligned, naming: Naming, periods: int, variables: int) -> L
         doubts=tuple(doubts),
         columns=aligned._columns,
         reordered=aligned._reordered,
-        horizon=getattr(aligned, "_horizon", None),
-        horizon_source=getattr(aligned, "_horizon_source", ""),
+        horizon=aligned._horizon,
+        horizon_source=aligned._horizon_source,
     )
 
 

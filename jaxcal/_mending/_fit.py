@@ -10,15 +10,16 @@ from jaxcal._mending._objective import (
     Joint,
     Slopes,
     Sorted,
-    block_energy,
     block_members,
     block_slopes,
 )
 from jaxcal._mending._training import Training
-from jaxcal._runtime import Resident
+from jaxcal._runtime import Resident, plain_energy
 from jaxcal.stats import ratio
 
 _MOST_STEPS = 25
+# A variable's sorted members are merged into at most this many, the outermost the least.
+_BINS = 20
 # The fit ends when a step promises less than this share of the score.
 _ENOUGH = 2e-5
 # Beyond these, a stretch or a shape rests on a few members, and a step on a poor curvature.
@@ -54,6 +55,12 @@ def _reshapes(amounts: np.ndarray) -> bool:
     return bool(amounts[:, -2:].any())
 
 
+def _starts(count: int) -> np.ndarray:
+    """Where each of the bins begins, among `count` sorted members."""
+    bins = np.arange(_BINS)
+    return bins + np.rint((count - _BINS) * np.sin(np.pi / 2 * bins / _BINS) ** 2).astype(int)
+
+
 class Fitter:
     """Keeps the training periods on the device."""
 
@@ -68,9 +75,13 @@ class Fitter:
         else:
             ordered, own = np.sort(members, axis=1), shares[..., None]
         z = ratio(ordered - self.mean[:, None], self.sd[:, None])
+        if z.shape[1] > _BINS:
+            starts = _starts(z.shape[1])
+            totals, own = (np.add.reduceat(x, starts, axis=1) for x in (own * z, own))
+            z = ratio(totals, own)
         levels = np.cumsum(own, axis=1) - own / 2
         periods = Sorted(obs, self.mean, self.sd, z, np.arcsinh(z), own, levels)
-        self._sorted = Resident(periods, members[0].size)
+        self._sorted = Resident(periods, z[0].size)
         self._joint = Resident(Joint(obs, members, shares, known), members[0].size)
         self.nothing_given = np.zeros((*obs.shape, len(GIVEN)))
 
@@ -119,7 +130,9 @@ class Fitter:
 
     def energy(self, members: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Each period's plain energy score, with each variable times its scale."""
-        return self._joint.each(block_energy, None, members, scales).astype(np.float64)
+        obs, _, shares, *_ = self.training
+        weights = shares if np.ptp(shares, axis=1).any() else None
+        return plain_energy((members - obs[:, None]) * scales, weights)
 
 
 def _newton_step(

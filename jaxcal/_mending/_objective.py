@@ -1,6 +1,6 @@
-"""The scores of corrected members, for a block of periods, in pure JAX.
+"""The CRPS of corrected members and its slopes, for a block of periods, in pure JAX.
 
-They are the plain scores. Members that were stretched about their own mean are not independent,
+It is the plain score. Members that were stretched about their own mean are not independent,
 and a fair score would reward the stretch. A plain one is least at none, if the forecast is
 calibrated.
 """
@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcal import _formulas
 from jaxcal._arrays import Numbers
 from jaxcal._mending._correction import (
     SHIFTS,
@@ -27,6 +26,11 @@ from jaxcal._mending._correction import (
 
 # For each term, which of the four `moves` it adds to.
 _MOVE_OF_TERM = np.repeat(np.arange(4), [len(SHIFTS), len(STRETCHES), 1, 1])
+# The CRPS's expected Hessian in the moves is the mean product of the members' displacements, each
+# weighted by the outcomes' density there. These are the products for normal members.
+_PRODUCTS = np.array(
+    [[1, 0, 0, -0.17], [0, 0.5, -0.08, 0], [0, -0.08, 0.03, 0], [-0.17, 0, 0, 0.085]]
+)
 
 
 class Sorted(NamedTuple):
@@ -60,8 +64,8 @@ class Slopes(NamedTuple):
 
 def _period_slopes(
     period: Sorted, given: Array, correction: Correction, reshapes: bool
-) -> tuple[Array, Array, Array, Array]:
-    """The CRPS (d,), its gradient (d, 4) and curvature (d, 4, 4) in the moves, and the design."""
+) -> tuple[Array, Array, Array]:
+    """The CRPS (d,), its gradient (d, terms), and the root of its curvature in each amount."""
     frame, shares, levels = correction.frame, jnp.asarray(period.shares), period.levels
     spread = Spread((period.mean - frame.centre) / frame.unit, period.sd / frame.unit, period.z)
     columns = design(spread, frame, given)
@@ -80,20 +84,14 @@ def _period_slopes(
     score = jnp.sum(pulls * errors, axis=0)
     directions = [jnp.ones_like(z), width * z, *by_shape]
     gradient = [jnp.sum(is_free * pulls * x, axis=0) for x in directions]
-    # The expected Hessian weighs each member by the outcomes' density there. This stands in for
-    # it: right on average for a calibrated normal forecast, and cautious far from one.
+    # That density is right on average for a calibrated normal forecast, and cautious far from one.
     distance = jnp.sum(shares * jnp.abs(errors), axis=0) + 0.1 * width[0]
     height = (0.6 + 0.4 * gradient[0] ** 2) / jnp.where(distance > 0, distance, jnp.inf)
-    density = 6 * shares * levels * (1 - levels) * jnp.where(is_free, 1, 0.1)
+    height *= 0.1 + 0.9 * jnp.sum(shares * is_free, axis=0)
     zero = jnp.zeros_like(score)
-    products = {
-        (a, b): height * jnp.sum(density * directions[a] * directions[b], axis=0)
-        for a in range(len(directions))
-        for b in range(a + 1)
-    }
-    rows = [[products.get((max(a, b), min(a, b)), zero) for b in range(4)] for a in range(4)]
-    curvature = jnp.stack([jnp.stack(row, axis=-1) for row in rows], axis=-2)
-    return score, jnp.stack([*gradient, zero, zero][:4], axis=-1), curvature, columns
+    by_term = jnp.stack([[*gradient, zero, zero][move] for move in _MOVE_OF_TERM], axis=-1)
+    sizes = jnp.where(_MOVE_OF_TERM[None] == 0, 1, width.T) * jnp.sqrt(height)[:, None]
+    return score, columns * by_term, columns * sizes
 
 
 def block_slopes(
@@ -102,13 +100,13 @@ def block_slopes(
     """Summed over the periods. `more` has their weights (n, d), and what is given of them."""
     weights, given = more
     each = jax.vmap(lambda period, known: _period_slopes(period, known, correction, reshapes))
-    score, gradient, curvature, columns = each(block, given)
-    weighted = weights[..., None] * columns
-    curvature = curvature[..., _MOVE_OF_TERM, :][..., _MOVE_OF_TERM]
+    score, gradient, roots = each(block, given)
+    weighted = weights[..., None] * roots
+    products = jnp.einsum("ndk,ndl->dkl", weighted, roots, precision=lax.Precision.HIGHEST)
     return Slopes(
         jnp.sum(weights * score, axis=0),
-        jnp.sum(weighted * gradient[..., _MOVE_OF_TERM], axis=0),
-        jnp.sum(weighted[..., :, None] * curvature * columns[..., None, :], axis=0),
+        jnp.sum(weights[..., None] * gradient, axis=0),
+        products * _PRODUCTS[np.ix_(_MOVE_OF_TERM, _MOVE_OF_TERM)][None],
     )
 
 
@@ -121,10 +119,3 @@ def block_members(reshapes: bool, block: Joint, given: Array, correction: Correc
         return jnp.where(one.known[None], moved, members)
 
     return jax.vmap(period)(block, given)
-
-
-def block_energy(_: None, block: Joint, members: Array, scales: Array) -> Array:
-    """The plain energy score (n,) of these `members`, with each variable times its scale."""
-    errors = lax.convert_element_type((members - block.obs[:, None]) * scales[None, None], "f4")
-    ensemble = _formulas.Ensemble(jnp.zeros_like(errors[:, 0]), errors, block.shares.astype("f4"))
-    return _formulas.energy(ensemble, fair=False)

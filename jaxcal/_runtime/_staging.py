@@ -37,23 +37,30 @@ class Staging(threading.local):
         start = -self._memory.ctypes.data % _ALIGNMENT
         return self._memory[start : start + size].view(dtype).reshape(shape)
 
-    def _copy(self, members: np.ndarray, dtype: Any) -> np.ndarray:
-        staged = self._buffer(members.shape, dtype)
-        np.copyto(staged, members, casting="unsafe")
-        return staged
+    def staged(
+        self, obs: np.ndarray, members: np.ndarray | None, dtype: type, centred: bool, size: int
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Copies in `dtype`, with room for `size` periods. The room that is left holds anything.
 
-    def staged(self, obs: np.ndarray, members: Any, dtype: Any, centred: bool) -> tuple[Any, Any]:
-        """Copies in `dtype`. If `centred`, a cast does not lose the spread of 1e9 ± 1."""
+        If `centred`, a cast does not lose the spread of 1e9 ± 1.
+        """
+        count, variables = obs.shape
+        own = np.zeros((size, variables), dtype)
         if members is None:
-            return obs.astype(dtype), None
-        if not centred:
-            return obs.astype(dtype), self._copy(members, dtype)
-        centre = median_member(members)
-        staged = self._buffer(members.shape, np.float32)
-        variables = obs.shape[1]
-        columns: Any = range(variables) if variables < _SHORT_AXIS else [slice(None)]
+            own[:count] = obs
+            return own, None
+        shared = members.ndim == 2
+        staged = self._buffer(members.shape if shared else (size, *members.shape[1:]), dtype)
+        used = staged if shared else staged[:count]
         # What overflows is computed again in float64.
         with np.errstate(over="ignore", invalid="ignore"):
+            if not centred:
+                own[:count] = obs
+                np.copyto(used, members, casting="unsafe")
+                return own, staged
+            centre = median_member(members)
+            own[:count] = obs - centre
+            columns: Any = range(variables) if variables < _SHORT_AXIS else [slice(None)]
             for k in columns:
-                np.subtract(members[..., k], centre[..., None, k], staged[..., k], casting="unsafe")
-            return (obs - centre).astype(np.float32), staged
+                np.subtract(members[..., k], centre[..., None, k], used[..., k], casting="unsafe")
+        return own, staged

@@ -8,20 +8,24 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jaxcal._arrays import has_float64, is_accelerator, precision, rounded_alike
 from jaxcal._runtime._devices import able_to, cores, on_cpu
 from jaxcal._runtime._problem import Problem, density_at, padded
-from jaxcal._runtime._programs import Target
+from jaxcal._runtime._programs import Programs, Target
 from jaxcal._runtime._shards import take
 from jaxcal._runtime._staging import Staging, cast_on_device
 from jaxcal._runtime._threads import in_threads
-from jaxcal._support import progress_bar
+from jaxcal._support import Event, Labels, progress_bar
+from jaxcal.distributions import Distribution
 from jaxcal.kernels import Conditions
 from jaxcal.series import (
     ROWS,
     CalibrationSeries,
     Method,
+    Options,
+    make_task,
     Period,
     Task,
     Weights,
@@ -35,12 +39,39 @@ _MANY_MEMBERS = 256
 _UNDECIDED_SHARE = 0.002
 # Values, pairwise operations and periods in a block: enough to hide the cost of a call.
 _CPU_BLOCK, _ACCELERATOR_BLOCK = (2**19, 2**27, 2**10), (2**24, 2**32, 2**12)
+# A CPU works through a block in chunks of this many periods, and skips those that are padding.
+_CHUNK = 32
 
 
-def _block_series(method: Method, obs: Any, members: Any, density: Any, weights: Weights) -> Any:
+def _block_series(
+    method: Method, obs: Array, members: Array | None, density: Distribution | None, weights: Weights
+) -> Array:
     index = jnp.arange(len(obs))
     values = series_of_periods(method, obs, members, density, None, index, weights)
     return jnp.stack(jax.tree.leaves(values))
+
+
+def _first_chunks(
+    method: Method,
+    obs: Array,
+    members: Array | None,
+    density: Distribution | None,
+    weights: Weights,
+    chunks: Array,
+) -> Array:
+    """`_block_series` for the first so many `chunks`, and zeros for the rest."""
+    varying, rebuild = density._by_period() if density else ([], None)
+
+    def fill(chunk: Array, values: Array) -> Array:
+        def part(x: Array) -> Array:
+            return lax.dynamic_slice_in_dim(x, chunk * _CHUNK, _CHUNK)
+
+        y, x, parameters = jax.tree.map(part, (obs, members, varying))
+        own = jax.tree.map(lambda w: w if w.ndim == 1 else part(w), weights)
+        found = _block_series(method, y, x, rebuild and rebuild(parameters), own)
+        return lax.dynamic_update_slice_in_dim(values, found.astype(obs.dtype), chunk * _CHUNK, 1)
+
+    return lax.fori_loop(0, chunks, fill, jnp.zeros((ROWS, len(obs)), obs.dtype))
 
 
 def _block_size(task: Task, count: int, accelerated: bool, shared: bool) -> int:
@@ -122,18 +153,19 @@ class _Pass:
         if doubtful.any():
             compared = members if self.shared else members[np.flatnonzero(doubtful)]
             draws = self.task.method.draws_among(compared)
-            equal = np.asarray((draws == obs[doubtful, None]).all(axis=2).sum(axis=1))
+            equal = np.asarray((draws == obs[np.flatnonzero(doubtful), None]).all(axis=2).sum(axis=1))
             unsure = tiny[doubtful] | (tied[doubtful] - equal > limit)
             doubtful[doubtful] = unsure & (equal < draws.shape[-2])
         return doubtful
 
-    def _cast(self, obs: np.ndarray, members: Any, device: Any) -> tuple[Any, Any]:
+    def _cast(self, obs: np.ndarray, members: Any, device: Any, size: int) -> tuple[Any, Any]:
         ready = members is None or obs.dtype == members.dtype == self.dtype
         centred = not ready and self.dtype == np.float32 and _measures_distances(self.task.method)
         if not isinstance(members, jax.Array):
-            obs, members = self.staging.staged(obs, members, self.dtype, centred)
+            count = len(obs)
+            obs, members = self.staging.staged(obs, members, self.dtype, centred, size)
             if self.sorts_first and not is_accelerator(device):
-                members.sort(axis=-2)
+                (members if self.shared else members[:count]).sort(axis=-2)
             return obs, members
         if ready:
             return obs, members
@@ -142,22 +174,34 @@ class _Pass:
         how = self.dtype, centred
         return self.source.programs.call(cast_on_device, how, arguments, Target(device, wide))
 
-    def _block(self, rows: np.ndarray, target: Target) -> tuple[np.ndarray, np.ndarray]:
-        obs, members = take(self.task.obs, rows), self._members(rows, target.device)
+    def _block(self, rows: np.ndarray, size: int, target: Target) -> tuple[np.ndarray, np.ndarray]:
+        """The values of these rows and some padding, from a program for `size` periods."""
+        chunked = size > _CHUNK and not (self.shared or is_accelerator(target.device))
+        # Draws come from a program for whole blocks.
+        is_short = chunked and self.task.members is not None
+        all_rows = padded(rows, size)
+        rows = all_rows[: math.ceil(len(rows) / _CHUNK) * _CHUNK] if chunked else all_rows
+        obs = take(self.task.obs, rows if is_short else all_rows)
+        members = self._members(rows if is_short else all_rows, target.device)
         method = dataclasses.replace(self.task.method, draws=0)
         if members is not None:
             obs, members = rounded_alike(obs, members)
         density = self.task.density if method.reduction.needs_density else None
-        density = density and density_at(density, rows, self.dtype)
+        density = density and density_at(density, all_rows, self.dtype)
         weights = jax.tree.map(
-            lambda w: (w if w.ndim == 1 else take(w, rows)).astype(self.dtype), self.task.weights
+            lambda w: (w if w.ndim == 1 else take(w, all_rows)).astype(self.dtype), self.task.weights
         )
-        arguments = *self._cast(obs, members, target.device), density, weights
-        values = np.asarray(self.source.programs.call(_block_series, method, arguments, target))
+        arguments = *self._cast(obs, members, target.device, size), density, weights
+        if chunked:
+            chunks = np.array(len(rows) // _CHUNK, np.int32)
+            values = self.source.programs.call(_first_chunks, method, (*arguments, chunks), target)
+        else:
+            values = self.source.programs.call(_block_series, method, arguments, target)
+        values = np.asarray(values)[:, : len(rows)]
         doubtful = ~np.isfinite(values).all(axis=0)
         if members is not None and doubtful.any():
             # Whatever is not finite in the members shows here, so sound ones need no scan.
-            self.source.check_members(self.source.members_at(rows), rows)
+            self.source.check_members(self.source.members_at(all_rows), all_rows)
         if self.rechecked and members is not None and not method.reduction.counts_points:
             doubtful |= self._in_doubt(obs, members, values)
         return values, doubtful
@@ -179,10 +223,10 @@ class _Pass:
 
         def work(number: int) -> np.ndarray:
             block = blocks[number]
-            rows = padded(self.source.rows[block], size)
+            rows = self.source.rows[block]
             target = Target(self.source.device_for(rows, devices, number), self.dtype, conditions)
             with precision(np.float64 if has_float64(target.device) else np.float32):
-                values, doubtful = self._block(rows, target)
+                values, doubtful = self._block(rows, size, target)
             out[:, block] = values[:, : len(block)]
             return block[doubtful[: len(block)]]
 
@@ -228,3 +272,25 @@ def stream_series(
     with np.errstate(invalid="ignore"):
         series = series_of(values, method, counts, source.effective, source.variables)
     return series, np.asarray(values.tied)
+
+
+def plain_energy(errors: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Each period's plain energy score, from the members' `errors` (T, J, d).
+
+    It runs the program of `calibration_test`, which is most often compiled already.
+    """
+    periods, _, variables = errors.shape
+    source = Problem(
+        all_obs=np.zeros((periods, variables)),
+        ensemble=errors,
+        density=None,
+        key=None,
+        draws=0,
+        rows=np.arange(periods),
+        weights=weights,
+        event=Event((variables,)),
+        labels=Labels(),
+        programs=Programs(has_user_code=False),
+    )
+    series = stream_series(source, make_task(source.batch, Options()), progress=False)[0]
+    return series.realized + series.expected / source.effective

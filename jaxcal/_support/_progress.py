@@ -1,8 +1,17 @@
 """Progress bars on standard error."""
 
+import sys
+
 from tqdm import tqdm
 
 _QUIET_SECONDS = 2.0
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook. In a log, a bar is only clutter."""
+    stream = sys.stderr
+    in_notebook = type(stream).__module__.startswith(("ipykernel", "google.colab", "marimo"))
+    return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
 
 
 def progress_bar(total: int, unit: str, *, show: bool = True, done: int = 0) -> tqdm:
@@ -14,5 +23,5 @@ def progress_bar(total: int, unit: str, *, show: bool = True, done: int = 0) -> 
         delay=_QUIET_SECONDS,
         mininterval=1.0,
         leave=False,
-        disable=not show,
+        disable=not (show and _is_watched()),
     )

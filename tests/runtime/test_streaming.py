@@ -107,6 +107,9 @@ def test_a_new_number_of_periods_compiles_nothing(compilations):
 
 def test_progress_shows_on_long_work(monkeypatch, capsys):
     monkeypatch.setattr("jaxcal._support._progress._QUIET_SECONDS", 0)
+    calibration_test(OBS, MEMBERS)
+    assert not capsys.readouterr().err  # as in a log
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     calibration_test(OBS, MEMBERS, progress=False)
     assert not capsys.readouterr().err
     calibration_test(OBS, MEMBERS)
