@@ -13,7 +13,7 @@ from jaxcal._diagnosis._conditions import conditions_of
 from jaxcal._diagnosis._explanation import Explanation, Fault, symptoms_of
 from jaxcal._diagnosis._kinds import KINDS, PAPERS_SHARE
 from jaxcal._diagnosis._look import Scope, first_look
-from jaxcal._diagnosis._mender import Mender
+from jaxcal._diagnosis._mender import Form, Mender
 from jaxcal._diagnosis._result import Diagnosis, Finding
 from jaxcal._diagnosis._sizes import Sizes, sizes_of
 from jaxcal._diagnosis._symptoms import simes
@@ -31,9 +31,10 @@ _MIN_PERIODS, _FEW_PERIODS = 10, 30
 _MOST_POOLED = 2048
 # A fault is named, and a variable with it, at this share of the level.
 _NAMING = 0.1
-# A fault is negligible below this gain, if it is also this faint in its clearest test, in that
-# test's standard deviations for one period. Wrong dependence goes by the correlations instead.
-_NEGLIGIBLE_GAIN, _FAINT, _NEAR_CORRELATION = 0.002, 0.12, 0.05
+# A fault is faint below this size in its clearest test, in that test's standard deviations for one
+# period, and below this gap between correlations.
+_FAINT, _NEAR_CORRELATION = 0.12, 0.05
+_NEGLIGIBLE_GAIN = 0.001
 
 
 def _papers_tests(problem: Problem, options: Options, tests: Tests, progress: bool) -> CalibrationResult:
@@ -43,7 +44,7 @@ def _papers_tests(problem: Problem, options: Options, tests: Tests, progress: bo
     return tested(problem, task, tests, progress)
 
 
-def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float) -> Finding:
+def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float, is_first: bool) -> Finding:
     kind, (_, symptom, look, gain) = KINDS[fault.name], fault
     culprits = symptom.culprits(_NAMING * level)
     message = kind.describe(Case(problem, sizes, look, symptom, culprits))
@@ -53,6 +54,9 @@ def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: 
         mean_gap = np.subtract(*correlations.on_average(look).mean())
         is_faint &= np.abs([*gaps, mean_gap]).max() < _NEAR_CORRELATION
         culprits = np.stack(look.scope.pairs, axis=1)[culprits].ravel()
+    # The score is too blunt to dismiss wrong dependence, and the main fault is always explained.
+    is_cheap = gain is not None and gain < _NEGLIGIBLE_GAIN * (2 if is_faint else 1)
+    is_negligible = is_cheap and (is_faint or not (is_first or kind.is_about_pairs))
     columns = dict.fromkeys(look.scope.variables[culprits].tolist())
     ends = look.scope.periods[symptom.stretch][[0, -1]] if kind.is_dated else ()
     names, times = problem.labels.variable_names, problem.times
@@ -63,7 +67,7 @@ def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: 
         variables=tuple(names[i] if names else i for i in columns),
         periods=tuple(times[t] if times else int(problem.rows[t]) for t in ends),
         gain=gain,
-        _is_negligible=bool(is_faint and gain is not None and gain < _NEGLIGIBLE_GAIN),
+        _is_negligible=bool(is_negligible),
     )
 
 
@@ -149,9 +153,10 @@ def diagnose(
         explanation = Explanation(problem, look, symptoms, conditions, sizes)
         for fault in explanation.faults(_NAMING * level):
             share = KINDS[fault.name].share / shares.sum()
-            findings.append(_finding(fault, problem, sizes, level, share))
+            findings.append(_finding(fault, problem, sizes, level, share, not findings))
         kinds = [KINDS[finding.kind] for finding in findings]
-        mender = Mender.of(problem, look, kinds, explanation.training, member_axis, layout)
+        form = Form(problem.event, problem.labels.variable_names, member_axis, layout or Layout())
+        mender = Mender.of(problem, look, kinds, explanation.training, form)
     # Each variable is examined in its own units, so the size of its spread is no matter here.
     method = Method(NAMED["energy"], standardize=True)
     doubts = slips(problem, method, look.data.error_sd.max(axis=0, keepdims=True), bool(findings))

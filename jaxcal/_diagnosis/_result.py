@@ -142,7 +142,7 @@ class Diagnosis:
 
     def _negligible(self) -> list[str]:
         kinds = [finding.kind for finding in self.findings if finding._is_negligible]
-        return [f"Certain, but negligible: {', '.join(kinds)}."] if kinds else []
+        return [f"Certain, but negligible for the score: {', '.join(kinds)}."] if kinds else []
 
     def _extent(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"

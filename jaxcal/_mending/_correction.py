@@ -9,6 +9,7 @@ each variable, and so their dependence, which only a `Mixing` changes.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcal._arrays import Numbers
@@ -18,6 +19,7 @@ STRETCHES = ("stretch", "spread_skill", "regime_stretch", "passing_stretch")
 TERMS = (*SHIFTS, *STRETCHES, "tails", "skew")
 # Terms that follow something other than the members, which a later forecast does not bring along.
 GIVEN = ("regime_shift", "passing_shift", "regime_stretch", "passing_stretch")
+_WHOLE = np.ones(())
 
 
 class Frame(NamedTuple):
@@ -45,6 +47,7 @@ class Correction(NamedTuple):
     frame: Frame
     amounts: Numbers  # (d, terms)
     mixing: Mixing | None = None
+    strength: Numbers = _WHOLE  # the share of the way that members move, the mixing aside
 
 
 class Spread(NamedTuple):
@@ -127,15 +130,27 @@ def corrected(
 ) -> Array:
     """`members` (J, d) with `shares` (J,), moved. Without `reshapes`, the shape's terms are zero."""
     frame, shares = correction.frame, shares[:, None]
-    counted = jnp.where(shares > 0, members, members[jnp.argmax(shares)][None])
-    spread = standardised((counted - frame.centre[None]) / frame.unit[None], shares)
+
+    def counted(x: Array) -> Array:
+        return jnp.where(shares > 0, x, x[jnp.argmax(shares)][None])
+
+    def spread_of(x: Array) -> Spread:
+        return standardised((counted(x) - frame.centre[None]) / frame.unit[None], shares)
+
+    spread = spread_of(members)
     shift, stretch, tails, skew = moves(design(spread, frame, given), correction.amounts)
     z = reshaped(jnp.arcsinh(spread.z), shares, tails, skew) if reshapes else spread.z
-    if correction.mixing is not None:
-        z = _mixed(z, shares, correction.mixing)
-    # As a change, so that members that need none keep every digit.
-    change = shift[None] + spread.sd[None] * (jnp.exp(stretch)[None] * z - spread.z)
-    moved = members + frame.unit[None] * change
     # Negative members show that this variable has no floor after all, as when summer has passed.
-    floored = frame.has_floor & (jnp.min(counted, axis=0) >= 0)
-    return jnp.where(floored[None], jnp.maximum(moved, 0), moved)
+    floored = (frame.has_floor & (jnp.min(counted(members), axis=0) >= 0))[None]
+
+    def moved(start: Array, change: Array) -> Array:
+        """As a change, so that members that need none keep every digit."""
+        end = start + frame.unit[None] * change
+        return jnp.where(floored, jnp.maximum(end, 0), end)
+
+    whole = moved(members, shift[None] + spread.sd[None] * (jnp.exp(stretch)[None] * z - spread.z))
+    members += correction.strength * (whole - members)
+    if correction.mixing is None:
+        return members
+    spread = spread_of(members)
+    return moved(members, spread.sd[None] * (_mixed(spread.z, shares, correction.mixing) - spread.z))

@@ -45,7 +45,9 @@ def run_blocks(
     def work(number: int) -> Tree:
         device, arrays = arguments(number)
         target = Target(device, dtype, Conditions(not is_accelerator(device), own_core=True))
-        with precision(np.float64 if has_float64(device) else np.float32):
+        # No code of the user's runs here, and ours is written for JAX's usual rules of promotion.
+        rules = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
+        with precision(np.float64 if has_float64(device) else np.float32), rules[0], rules[1]:
             return jax.tree.map(np.asarray, _PROGRAMS.call(function, static, arrays, target))
 
     results = []

@@ -100,6 +100,10 @@ def _trace(
 _trace_once = functools.lru_cache(maxsize=_KEPT)(_trace)
 
 
+def _is_elsewhere(leaf: object, device: jax.Device) -> bool:
+    return isinstance(leaf, jax.Array) and leaf.sharding != _on_one_device(device)
+
+
 class Programs:
     """The compiled programs of one test.
 
@@ -121,5 +125,5 @@ class Programs:
         with _compiling:
             program = self._trace(function, static, signature, target, settings())
         with program.turn, precision(dtype):
-            leaves = [jax.device_put(x, device) if isinstance(x, jax.Array) else x for x in leaves]
+            leaves = [jax.device_put(x, device) if _is_elsewhere(x, device) else x for x in leaves]
             return jax.block_until_ready(program.run(*leaves))

@@ -11,7 +11,7 @@ from jaxcal.kernels._distances import (
 )
 from jaxcal.kernels._factors import Factors, factorise, semidefinite_root, transform
 from jaxcal.kernels._mixture import mixture_log_density
-from jaxcal.kernels._ranks import dominated_counts, midranks
+from jaxcal.kernels._ranks import dominated_counts, excess_below, midranks
 from jaxcal.kernels._scores import map_scores
 from jaxcal.kernels._sharding import iterative, over_periods
 from jaxcal.kernels._tiles import Profile, euclidean, gaussian, guarded

@@ -36,6 +36,28 @@ def midranks(points: Array, reference: Array) -> Array:
     return by_platform(_midranks_on_cpu, on_accelerator, *lax.stop_gradient((points, reference)))
 
 
+def excess_below(point: Array, members: Array, weights: Array | None) -> Array:
+    """For each variable of `point` (d,), the weight of `members` below it less that above it."""
+
+    def sides(x: Array, w: Array | None, point: Array) -> Array:
+        signs = (x < point[None]).astype(x.dtype) - (x > point[None]).astype(x.dtype)
+        return signs if w is None else signs * w[:, None]
+
+    def plain(x: Array, w: Array | None, point: Array) -> Array:
+        return jnp.sum(sides(x, w, point), axis=0)
+
+    def on_cpu(x: Array, w: Array | None, point: Array) -> Array:
+        # A reduction is slow, so a chain of additions first leaves it an eighth of the terms.
+        size = len(x) // _GROUP
+        parts = [slice(k * size, (k + 1) * size) for k in range(_GROUP)]
+        parts += [slice(k, k + 1) for k in range(_GROUP * size, len(x))]
+        terms = [sides(x[part], None if w is None else w[part], point) for part in parts]
+        total = jnp.sum(unrolled_sum(terms[:_GROUP]), axis=0)
+        return unrolled_sum([total, *(term[0] for term in terms[_GROUP:])])
+
+    return by_platform(on_cpu, plain, *lax.stop_gradient((members, weights, point)))
+
+
 def _midranks_by_sorting(points: Array, reference: Array, method: str) -> Array:
     def one_variable(values: Array, others: Array) -> Array:
         ordered = sort_values(others)

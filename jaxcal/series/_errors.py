@@ -4,6 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcal.kernels import excess_below
+
 ERRORS = 4
 _MOST_VARIABLES = 16
 
@@ -15,18 +17,16 @@ def probed(values: Array) -> Array:
 
 def _summed(ranks: Array) -> tuple[Array, ...]:
     """`ERRORS` sums of the variables' `ranks` (..., n). A sum without a variable is zero."""
-    groups = (range(first, ranks.shape[-1], ERRORS) for first in range(ERRORS))
-    zero = jnp.zeros_like(ranks[..., 0])
-    return tuple(sum((ranks[..., k] for k in group), zero) for group in groups)
+    is_in = np.arange(ranks.shape[-1])[:, None] % ERRORS == np.arange(ERRORS)
+    sums = jnp.sum(jnp.where(jnp.broadcast_to(is_in, (*ranks.shape, ERRORS)), ranks[..., None], 0), axis=-2)
+    return tuple(jnp.moveaxis(sums, -1, 0))
 
 
 def rank_errors(obs: Array, members: Array, shares: Array | None) -> tuple[Array, ...]:
     """From each variable's share of members below the observation, less the share above it."""
-    obs, members = lax.stop_gradient((probed(obs)[None], probed(members)))
-    sides = jnp.sign(obs - members)
-    if shares is None:  # Whole numbers add up exactly, in any order.
-        return _summed(jnp.sum(sides, axis=0) * np.array(1 / len(members), obs.dtype))
-    return _summed(jnp.sum(sides * lax.stop_gradient(shares)[:, None], axis=0))
+    excess = excess_below(probed(obs), probed(members), shares)
+    # Whole numbers add up exactly, in any order.
+    return _summed(excess / len(members) if shares is None else excess)
 
 
 def normal_errors(standard: Array) -> tuple[Array, ...]:

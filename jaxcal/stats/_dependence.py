@@ -23,6 +23,7 @@ _PERIODS_LOST, _SPANS_LOST = 8, 4
 # With fewer horizons than this in the sample, the worst case takes the place of an estimate.
 _FEWEST_HORIZONS = 2.5
 _RECENT = 10
+_LONG = 4096
 
 
 def check_horizon(horizon: int | None) -> None:
@@ -152,9 +153,9 @@ def own_factor(series: Array, horizon: int | None = None) -> Array:
     periods = series.shape[-1]
     correlations = _autocorrelations(_standardized(series))
     kept = _telling_lags(correlations, periods, np.ones(series.shape[:-1]), horizon)
-    excess = np.maximum(2 * np.sum(correlations * kept, axis=-1), 0)
+    excess = np.maximum(2 * np.sum(correlations, axis=-1, where=kept), 0)
     # Each lag adds noise to the sum, and loses some of it to the sample's mean.
-    summed = 1 + excess * np.minimum(1 + _SPANS_LOST * kept.sum(axis=-1) / periods, 2)
+    summed = 1 + excess * np.minimum(1 + _SPANS_LOST * np.count_nonzero(kept, axis=-1) / periods, 2)
     return np.maximum(_first_order_factor(correlations[..., 0], periods), summed)
 
 
@@ -176,7 +177,8 @@ def _autocorrelations(standard: Array) -> Array:
     periods = standard.shape[-1]
     lags = 3 * periods // 4
     size = fft.next_fast_len(periods + lags, real=True)
-    spectrum = fft.rfft(standard, size)
+    # In a long sample the transform is the whole cost, and its rounding is nothing beside the noise.
+    spectrum = fft.rfft(standard.astype(np.float32) if periods > _LONG else standard, size)
     power = spectrum.real**2 + spectrum.imag**2
     return fft.irfft(power, size)[..., 1 : lags + 1] / periods
 
@@ -188,14 +190,15 @@ def _telling_lags(
     lags = np.arange(1, correlations.shape[-1] + 1)
     if horizon is not None:
         return np.broadcast_to(lags < horizon, correlations.shape)
-    noise = (1 - lags / periods) / periods / witnesses[..., None]
-    runs = np.cumsum(correlations, axis=-1) / np.sqrt(np.cumsum(noise, axis=-1))
+    noise = ((1 - lags / periods) / periods).astype(correlations.dtype)
+    clarity = np.sqrt(witnesses)[..., None].astype(correlations.dtype)
+    runs = np.cumsum(correlations, axis=-1) / np.sqrt(np.cumsum(noise))
     # The clearest run ends at about two thirds of the dependence's reach, or less.
-    reach = 2 * (runs.argmax(axis=-1) + 1) * (runs.max(axis=-1) > _CLEAR_RUN)
-    in_run = lags <= reach[..., None]
+    is_clear = runs.max(axis=-1, keepdims=True) * clarity > _CLEAR_RUN
+    in_run = lags <= 2 * (runs.argmax(axis=-1, keepdims=True) + 1) * is_clear
     # Dependence makes all later autocorrelations noisier (Bartlett).
-    noise = noise * (1 + 2 * np.sum(correlations**2 * in_run, axis=-1, keepdims=True))
-    return in_run | (correlations > _CLEAR_LAG * np.sqrt(noise))
+    widening = np.sqrt(1 + 2 * np.sum(correlations**2, axis=-1, keepdims=True, where=in_run))
+    return in_run | (correlations > _CLEAR_LAG * widening / clarity * np.sqrt(noise))
 
 
 def _marked_up(factor: Array, periods: int) -> Array:

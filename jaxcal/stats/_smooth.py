@@ -43,12 +43,13 @@ def smooth_rows(lower: Array, upper: Array, dependence: Dependence) -> tuple[Arr
     null = (vectors * np.maximum(values, 0)[:, None]) @ vectors.swapaxes(1, 2)
     variances = np.einsum("nkk->nk", null)
 
-    own = dependence.of_series(terms)
+    own = dependence.of_series(terms[:, :2])
     factor = dependence.factor(terms[:, :1], own[:, :1])
     # Term k forgets about k times as fast as the first, except for what ties make them share.
     shared = ratio(null[:, 0] ** 2, variances * variances[:, :1])
-    # Four chance estimates would add up to a loss of power, so these count only where clear.
-    clear = np.where(own > _CLEAR_FACTOR, own, 1)
+    # The even terms may be dependent on their own, as under a passing change of spread. A second
+    # chance estimate would cost power, so it counts only where it is clear.
+    clear = np.where((own[:, 1:] > _CLEAR_FACTOR) & (_TERMS % 2 == 0), own[:, 1:], 1)
     factors = np.maximum(1 + (factor - 1) * (shared + (1 - shared) / _TERMS), clear)
     squares = periods * np.sum(terms.mean(axis=-1) ** 2 / factors, axis=-1)
     # Satterthwaite's match to a χ². No matrix is inverted, so a term that ties or a tiny ensemble
