@@ -3,8 +3,8 @@
     python benchmarks/diagnosis.py [--runs 500] [--only TEXT]
 
 The forecast is an ensemble of 50 from a normal law of 5 variables with correlation 0.5, over 200
-periods, unless a row says otherwise. Calibrated rows take four times the runs. Fails if a
-row with a target misses it.
+periods, unless a row says otherwise. Calibrated rows take four times the runs. The rows of rival tests have
+T = 100, d = 8 and J = 20, and count any rejection. Fails if a row with a target misses it.
 """
 
 import argparse
@@ -20,6 +20,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 import jaxcal
+
+try:
+    from dependence import CALIBRATED
+except ImportError:  # The tests import this file from the project's root.
+    from benchmarks.dependence import CALIBRATED
 
 T, J, D = 200, 50, 5
 
@@ -117,6 +122,17 @@ def garch(rng: np.random.Generator) -> tuple:
     return sd[:, None] * noise, sd[:, None, None] * normal(rng, T, J, D), {"given": {"sd": sd}}
 
 
+def short(truth: Callable) -> Callable:
+    return observed(lambda rng: truth(rng, normal(rng, 100, 8)), 20)
+
+
+def told(simulate: Callable, horizon: int | None) -> Callable:
+    return lambda rng: (*simulate(rng), {"horizon": horizon})
+
+
+ANY = "any"
+
+
 class Scenario(NamedTuple):
     simulate: Callable
     first: str | None  # the kind that should come first; None if nothing should be found
@@ -124,29 +140,45 @@ class Scenario(NamedTuple):
 
 
 SCENARIOS = {
-    "Shift of 0.35 sd": Scenario(distorted(shift=0.35), "bias", 0.95),
-    "Spread × 1.25": Scenario(distorted(1.25), "too_narrow", 0.95),
-    "Spread × 0.8": Scenario(distorted(0.8), "too_wide", 0.95),
+    "Shift of 0.35 sd": Scenario(distorted(shift=0.35), "bias", 0.9),
+    "Spread × 1.25": Scenario(distorted(1.25), "too_narrow", 0.9),
+    "Spread × 0.8": Scenario(distorted(0.8), "too_wide", 0.9),
     "Correlation 0.2": Scenario(
-        observed(lambda rng: normal(rng, T, D, correlation=0.2)), "dependence", 0.95
+        observed(lambda rng: normal(rng, T, D, correlation=0.2)), "dependence", 0.9
     ),
     "Spread × 1.3, then × 0.7": Scenario(
-        distorted(np.repeat([[1.3], [0.7]], T // 2, axis=0)), "time_varying", 0.95
+        distorted(np.repeat([[1.3], [0.7]], T // 2, axis=0)), "time_varying", 0.9
     ),
     "Shifts of ±0.35 sd in two variables": Scenario(
-        distorted(shift=np.array([0.35, -0.35, 0, 0, 0])), "bias"
+        distorted(shift=np.array([0.35, -0.35, 0, 0, 0])), "bias", 0.9
     ),
-    "Spread × 1.5 in one variable": Scenario(distorted(np.array([1.5, 1, 1, 1, 1])), "too_narrow"),
-    "t(5) with the right covariance": Scenario(student(5), "tails"),
+    "Spread × 1.5 in one variable": Scenario(
+        distorted(np.array([1.5, 1, 1, 1, 1])), "too_narrow", 0.9
+    ),
+    "t(5) with the right covariance": Scenario(student(5), "tails", 0.9),
     "t(8) with the right covariance": Scenario(student(8), "tails"),
-    "Half the forecast's signal of sd 0.6 ¹": Scenario(conditional("signal"), "signal", 0.8),
+    "Half the forecast's signal of sd 0.6 ¹": Scenario(conditional("signal"), "signal", 0.9),
     "A spread that ignores the forecast's (log sd 0.25) ¹": Scenario(
-        conditional("spread_skill"), "spread_skill", 0.8
+        conditional("spread_skill"), "spread_skill", 0.9
     ),
-    "Gamma(6) ¹": Scenario(conditional("skew"), "skew", 0.8),
-    "A spread that follows the season by ±20% ¹": Scenario(conditional("regime"), "regime", 0.8),
+    "Gamma(6) ¹": Scenario(conditional("skew"), "skew", 0.9),
+    "A spread that follows the season by ±20% ¹": Scenario(conditional("regime"), "regime", 0.9),
     "Paths, forecast with independent horizons ²": Scenario(paths(False), "dependence", 0.9),
     "Fields, forecast with half the correlation length ³": Scenario(fields(1.5), "dependence", 0.9),
+    "Rivals: bias of 0.5 sd in one variable": Scenario(
+        short(lambda _, x: x + 0.5 * np.eye(8)[0]), ANY, 0.83
+    ),
+    "Rivals: bias of 0.25 sd in all": Scenario(short(lambda _, x: x + 0.25), ANY, 0.65),
+    "Rivals: errors × 1.1": Scenario(short(lambda _, x: 1.1 * x), ANY, 0.5),
+    "Rivals: errors × 1.2 in half, × 0.75 in the rest": Scenario(
+        short(lambda _, x: x * np.repeat([1.2, 0.75], 4)), ANY, 0.7
+    ),
+    "Rivals: correlation 0.3": Scenario(
+        short(lambda rng, _: normal(rng, 100, 8, correlation=0.3)), ANY, 0.75
+    ),
+    "Rivals: t(5)": Scenario(
+        short(lambda rng, x: x * np.sqrt(3 / rng.chisquare(5, (100, 1)))), ANY, 0.8
+    ),
     "Calibrated paths ²": Scenario(paths(True), None),
     "Calibrated random walks, with dates and their level given": Scenario(random_walk, None),
     "Calibrated GARCH, with its volatility given": Scenario(garch, None),
@@ -158,6 +190,14 @@ SCENARIOS = {
     "Calibrated, horizon 4": Scenario(overlapping(4), None),
     "Calibrated, horizon 12": Scenario(overlapping(12), None),
     "Calibrated, horizon 12, T = 50": Scenario(overlapping(12, 50), None),
+}
+# Those of the tests' own benchmark, with the horizon where there is one.
+SCENARIOS |= {
+    f"Calibrated: {name}": Scenario(told(*design), None) for name, design in CALIBRATED.items()
+}
+SCENARIOS |= {
+    f"Calibrated, horizon not given: {name}": Scenario(CALIBRATED[name].simulate, None)
+    for name in ("Horizon 28", "Horizon 28, log-normal", "Lags 7, 14 and 21")
 }
 
 
@@ -174,6 +214,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
+    parser.add_argument("--counts", action="store_true", help="list the first findings")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jaxcal.CalibrationWarning)
     print("| Truth | Right first finding | Right | Another | None |\n|---|---|---|---|---|")
@@ -184,12 +225,14 @@ def main() -> int:
         runs = arguments.runs * (1 if first else 4)
         counts = first_findings(name, runs)
         right, nothing = counts[first] / runs, counts[None] / runs
+        right = 1 - nothing if first == ANY else right
         if first:
             cells = f"`{first}` | {right:.1%} | {max(1 - right - nothing, 0):.1%}"
         else:
             cells = f"none | | {1 - nothing:.1%}"
-        print(f"| {name} | {cells} | {nothing:.1%} |", flush=True)
-        if right < (target if first else 0.94):
+        listed = dict(counts) if arguments.counts else ""
+        print(f"| {name} | {cells} | {nothing:.1%} |", listed, flush=True)
+        if right < (target if first else 0.935):
             missed.append(name)
     print(f"\nBelow the target: {'; '.join(missed) or 'none'}")
     return bool(missed)

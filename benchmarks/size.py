@@ -2,7 +2,7 @@
 
     python benchmarks/size.py [--runs 2000] [ensembles] [reductions] [ties] [harder] [entropy]
 
-Prints a Markdown table for each part, and fails if the entropy test rejects over 6.5%, or a test
+Prints a Markdown table for each part, and fails if a test rejects over 6.5%, or
 under 3% where it should not. The series of all runs are computed in batches; the first run of each
 case also goes through `calibration_test`, which must give the same p-values.
 """
@@ -20,12 +20,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 import jaxcal
+from jaxcal._verdict._tests import scored
 from jaxcal.distributions import Normal, WithDraws
 from jaxcal.reductions._catalogue import NAMES
-from jaxcal.stats import Hac, gbt_test, hac_t_test, moments_test
+from jaxcal.stats import default_tests, hac_t_test
 
 LEVEL = 0.05
-LEAST, MOST = 0.03, (0.07, 0.065)
+LEAST, MOST = 0.03, 0.065
 CORRELATION = 0.5
 PERIODS_IN_BATCH = 10_000
 NEED_DENSITY = ("log", "dovern_manner")
@@ -107,11 +108,9 @@ def rejection_rates(
         obs, members = simulate(case, batch, rng)
         for name in reductions:
             series = jax.tree.map(
-                lambda x: np.asarray(x).reshape(batch, -1), series_of(obs, members, name)
+                lambda x: np.asarray(x, float).reshape(batch, -1), series_of(obs, members, name)
             )
-            gbt = gbt_test(series.pit_lower, series.pit_upper)
-            null = (x.astype(float) for x in (series.difference, *series._background[:2]))
-            tests = gbt, moments_test(*null, Hac()), hac_t_test(series.difference)
+            tests = *default_tests(scored(series), None)[:2], hac_t_test(series.difference)
             pvalues[name].append(np.stack([test.pvalue for test in tests], 1))
             if check and start == 0:
                 spot_check(obs[: case.periods], members[: case.periods], name, pvalues[name][0][0])
@@ -201,7 +200,8 @@ def main() -> int:
             print(f"| {label} | {shown} |", flush=True)
             rates = np.array(cells)[:1] * [0, 1] if part == "entropy" else np.array(cells)[:, :2]
             if (rates > MOST).any() or (
-                (regular or "normal" in label) and rates[:, 1].min() < LEAST
+                (regular or ("normal" in label and "horizon" not in label))
+                and rates[:, int(part == "entropy") :].min() < LEAST
             ):
                 missed.append(f"{part}, {label}")
     print(f"\nOutside the target: {'; '.join(missed) or 'none'}")

@@ -55,9 +55,9 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 
 
 def assert_contains(now, then):
-    """Later releases may add keys, and word a reading better."""
+    """Later releases may add keys, and put a reading or the coverage of few members better."""
     if isinstance(then, dict):
-        for key in then.keys() - {"reading"}:
+        for key in then.keys() - {"reading", "coverage"}:
             assert_contains(now[key], then[key])
     elif isinstance(then, list):
         for ours, theirs in zip(now, then, strict=True):

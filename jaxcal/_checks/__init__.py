@@ -2,6 +2,7 @@
 
 from jaxcal._checks._cautions import cautions
 from jaxcal._checks._inputs import check_inputs
+from jaxcal._checks._margins import plainly_off
 from jaxcal._checks._members import Size, uneven_weights
 from jaxcal._checks._missing import without_periods
 from jaxcal._checks._slips import slips

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -9,42 +10,69 @@ import numpy as np
 from jaxcal._arrays import ArrayLike
 from jaxcal._checks import check_inputs, slips
 from jaxcal._diagnosis import _correlations as correlations
-from jaxcal._diagnosis._conditions import conditions_of
+from jaxcal._diagnosis._conditions import Condition, conditions_of
 from jaxcal._diagnosis._explanation import Explanation, Fault, symptoms_of
 from jaxcal._diagnosis._kinds import KINDS, PAPERS_SHARE
-from jaxcal._diagnosis._look import Scope, first_look
+from jaxcal._diagnosis._look import Look, Scope, first_look
 from jaxcal._diagnosis._mender import Form, Mender
 from jaxcal._diagnosis._result import Diagnosis, Finding
 from jaxcal._diagnosis._sizes import Sizes, sizes_of
-from jaxcal._diagnosis._symptoms import simes
+from jaxcal._diagnosis._symptoms import Symptom, simes
 from jaxcal._diagnosis._wording import Case
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Layout
 from jaxcal._runtime import Problem, off_mesh
 from jaxcal._support import Remark, warn_caller
-from jaxcal._verdict import CalibrationResult, Tests, tested
+from jaxcal._verdict import CalibrationResult, Tests, contradicted_horizon, scored, tested
 from jaxcal.reductions import NAMED
 from jaxcal.series import Method, Options, make_task
+from jaxcal.stats import default_tests
 
 _MIN_PERIODS, _FEW_PERIODS = 10, 30
 # Beyond this many members, comparing all pairs would take longer than all the rest.
 _MOST_POOLED = 2048
 # A fault is named, and a variable with it, at this share of the level.
 _NAMING = 0.1
+# Errors that are this many times as dependent as the horizon allows contradict it.
+_CONTRADICTED = 2
 # A fault is faint below this size in its clearest test, in that test's standard deviations for one
 # period, and below this gap between correlations.
 _FAINT, _NEAR_CORRELATION = 0.12, 0.05
 _NEGLIGIBLE_GAIN = 0.001
 
 
-def _papers_tests(problem: Problem, options: Options, tests: Tests, progress: bool) -> CalibrationResult:
+def _papers_tests(
+    problem: Problem, options: Options, tests: Tests, progress: bool
+) -> CalibrationResult:
     if problem.members > _MOST_POOLED:
         options = options._replace(estimator="linear")
     task = make_task(problem.batch, options)
     return tested(problem, task, tests, progress)
 
 
-def _finding(fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float, is_first: bool) -> Finding:
+def _shares(symptoms: dict[str, Symptom]) -> np.ndarray:
+    return np.array([PAPERS_SHARE, *(KINDS[name].share for name in symptoms)])
+
+
+def _together(papers_pvalue: float, symptoms: dict[str, Symptom]) -> float:
+    log_p = [math.log(max(papers_pvalue, 1e-300)), *(x.log_p for x in symptoms.values())]
+    return math.exp(simes(np.array(log_p), _shares(symptoms)))
+
+
+def _rests_on_horizon(papers: CalibrationResult, look: Look, conditions: list[Condition]) -> bool:
+    """Whether the errors contradict the horizon, and without it nothing would be rejected."""
+    free, periods = Look(replace(look.scope, horizon=None), look.data), papers.periods
+    bound, unbound = (x.dependence.least_factor(periods, linear=True) for x in (look, free))
+    if unbound < _CONTRADICTED * bound:
+        return False
+    tested = default_tests(scored(papers.series), None)
+    papers_pvalue = 2 * min(tested.gbt.pvalue, tested.entropy.pvalue)
+    return _together(papers_pvalue, symptoms_of(free, conditions, list(KINDS))) >= papers.level
+
+
+def _finding(
+    fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float, is_first: bool
+) -> Finding:
     kind, (_, symptom, look, gain) = KINDS[fault.name], fault
     culprits = symptom.culprits(_NAMING * level)
     message = kind.describe(Case(problem, sizes, look, symptom, culprits))
@@ -144,9 +172,7 @@ def diagnose(
     look = first_look(problem, Scope.of(problem, papers.horizon), progress)
     sizes = sizes_of(look, float(level), problem.labels.variable_names, problem.event)
     symptoms = symptoms_of(look, conditions, list(KINDS))
-    shares = np.array([PAPERS_SHARE, *(KINDS[name].share for name in symptoms)])
-    log_p = [math.log(max(papers.pvalue, 1e-300)), *(x.log_p for x in symptoms.values())]
-    pvalue = math.exp(simes(np.array(log_p), shares))
+    pvalue, shares = _together(papers.pvalue, symptoms), _shares(symptoms)
 
     findings, mender = [], None
     if pvalue < level:
@@ -161,6 +187,8 @@ def diagnose(
     method = Method(NAMED["energy"], standardize=True)
     doubts = slips(problem, method, look.data.error_sd.max(axis=0, keepdims=True), bool(findings))
     cautions = (*problem.labels.doubts, *doubts, *_on_periods(papers, bool(findings)))
+    if findings and papers.horizon and _rests_on_horizon(papers, look, conditions):
+        cautions += (contradicted_horizon(papers.horizon),)
     warn_caller(cautions)
     return Diagnosis(
         findings=findings,
@@ -181,7 +209,7 @@ def diagnose(
 
 def _on_periods(papers: CalibrationResult, rejected: bool) -> list[Remark]:
     """The warnings of the paper's tests that hold for the whole."""
-    moot = {"few_periods", *(["drift_or_dependence"] if rejected else [])}
+    moot = {"few_periods", "contradicted_horizon", *(["drift_or_dependence"] if rejected else [])}
     found = [warning for warning in papers.warnings if warning.code not in moot]
     if papers.periods < _FEW_PERIODS:
         text = f"With only {papers.periods} periods, none but gross faults can be found."

@@ -108,7 +108,9 @@ def pattern_evidence(contrast: Contrast, dependence: Dependence, *, linear: bool
     return mean_evidence(found, dependence.during(slice(half, None)), linear=linear).toward(+1)
 
 
-def change_evidence(contrast: Contrast, errors: Array, horizon: int | None, linear: bool) -> Evidence:
+def change_evidence(
+    contrast: Contrast, errors: Array, horizon: int | None, linear: bool
+) -> Evidence:
     """Does the mean in some stretch of periods differ from the rest?
 
     The statistic is the range of the cumulated deviations, which has Kuiper's law.

@@ -13,7 +13,7 @@ from jaxcal._diagnosis._correlations import mixing_for
 from jaxcal._diagnosis._kinds import KINDS, Kind
 from jaxcal._diagnosis._look import Look, look_again
 from jaxcal._diagnosis._sizes import Sizes
-from jaxcal._diagnosis._symptoms import Over, Symptom
+from jaxcal._diagnosis._symptoms import Symptom
 from jaxcal._mending import GIVEN, Bounds, Correction, Fitter, Prior, training_of
 from jaxcal._runtime import Problem
 from jaxcal.stats import Array
@@ -40,7 +40,9 @@ class _State(NamedTuple):
     score: float
 
 
-def symptoms_of(look: Look, conditions: Sequence[Condition], names: Sequence[str]) -> dict[str, Symptom]:
+def symptoms_of(
+    look: Look, conditions: Sequence[Condition], names: Sequence[str]
+) -> dict[str, Symptom]:
     found = {name: KINDS[name].test(look, conditions) for name in names}
     return {name: symptom for name, symptom in found.items() if symptom is not None}
 
@@ -71,7 +73,7 @@ class Explanation:
         sizes: Sizes,
     ) -> None:
         self._first, self._conditions, self._sizes = first, conditions, sizes
-        self._at_first = self._agreeing(symptoms, first) or symptoms
+        self._at_first = self._agreeing(symptoms, first)
         variables, stands_for = _variables(first, symptoms)
         self.training = training_of(problem, variables, _VALUES)
         self._scope = first.scope.part(self.training, stands_for)
@@ -82,7 +84,9 @@ class Explanation:
         # Each variable counts in units of its usual spread, so that none hides the others.
         self._scales = np.sqrt(self._scope.shares) / identity.frame.unit
         members, given = self.training.members, self._fitter.nothing_given
-        self._start = _State(identity, Bounds.of(len(variables)), given, members, self._score(members))
+        self._start = _State(
+            identity, Bounds.of(len(variables)), given, members, self._score(members)
+        )
 
     def _score(self, members: Array) -> float:
         return float(self._fitter.energy(members, self._scales).mean())
@@ -95,22 +99,17 @@ class Explanation:
         agreeing = dict(symptoms)
         for name, symptom in symptoms.items():
             if KINDS[name].sides:
-                sides = np.nan_to_num(self._sides(KINDS[name], look))
-                if Over.AVERAGE in symptom.groups and not self._is_typical(KINDS[name], look):
-                    groups = {over: x for over, x in symptom.groups.items() if over is not Over.AVERAGE}
-                    symptom = Symptom(groups)
+                sides = self._sides(KINDS[name], look)
                 agreeing[name] = symptom.agreeing_with(sides, look.scope.shares)
         return agreeing
-
-    def _is_typical(self, kind: Kind, look: Look) -> bool:
-        """Whether the table puts at least half of the variables on this kind's side."""
-        return bool(look.scope.shares @ np.isfinite(self._sides(kind, look)) >= 0.5 - 1e-9)
 
     def _corrected(self, state: _State, kind: Kind, symptom: Symptom, look: Look) -> _State | None:
         """With this fault corrected too, or None if no correction can reach it."""
         correction, bounds, given = state.correction, state.bounds, state.given
         if terms := kind.terms_for(symptom):
-            side = np.sign(self._sides(kind, look)) if kind.sides else 0
+            side = self._sides(kind, look) if kind.sides else None
+            if side is not None and not kind.is_bounded:
+                side = np.where(side == 0, 0, np.copysign(np.inf, side))
             bounds = bounds.joined(Bounds.of(len(self._scales), terms, side))
             if kind.given:
                 given = given.copy()

@@ -6,6 +6,7 @@ observation is a random one of the points: its feature less the pool's mean has 
 pool's moments, for any distribution, any number of members, and any ties.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -46,7 +47,7 @@ class Contrasts(NamedTuple):
     mean_skew: Contrast
     pair: Contrast  # (pairs,): two variables move together
     mean_pair: Contrast  # over all pairs, and over the neighbours along each axis; none if d = 1
-    log_spread: Contrast  # (1,): `mean_spread` in logs, which is steadier
+    log_spread: Contrast  # (1,): it is far from the centre in all directions, in logs
     joint_tail: Contrast  # (1,): `tail` for all variables at once
     error: np.ndarray  # (d,): the observation less the members' mean
     error_sd: np.ndarray  # (d,): the size that the members lead one to expect of it
@@ -117,7 +118,7 @@ def features(
     slow = jnp.exp(-0.1 * square)
     bell = slow * jnp.square(slow * slow)
     tail, skew = bell - 2.33 * slow, z * (0.354 - bell)
-    log_radius = jnp.log(averaged(square) + 0.1)
+    log_radius = jnp.log(_radius(z, averaged, pool) + 0.1)
     contrasts = [
         *(pool.contrast(x) for each in (z, square, tail, skew) for x in (each, averaged(each))),
         *_dependence(z, shares, neighbours, pool),
@@ -128,6 +129,17 @@ def features(
     ranks = rank_errors(jnp.where(used, obs, 0), jnp.where(used[None], members, 0), pool.shares)
     rest: list[Numbers] = [*moments, pool.own[None], jnp.stack(ranks)]
     return Contrasts._make([*map(Contrast._make, contrasts), *rest])
+
+
+def _radius(z: Array, averaged: Callable[[Array], Array], pool: _Pool) -> Array:
+    """A squared Mahalanobis distance (J + 1, 1), as if all correlations were alike.
+
+    In a plain mean of squares, what the variables share would drown all the other directions.
+    """
+    common, share = averaged(z), 1 / z.shape[1]
+    parts = jnp.square(common), averaged(jnp.square(z - common))
+    common, rest = (x / (pool.mean(x) + 1e-4) for x in parts)
+    return share * common + (1 - share) * rest
 
 
 def _standardise(obs: Array, members: Array, pool: _Pool, shares: Array) -> tuple[Array, ...]:

@@ -31,8 +31,9 @@ class Kind:
         terms: The terms of a correction that mend it. With `given`, one for each topic.
         given: What those terms follow (d, T), if that is not the members.
         mixes: It is mended by mixing the variables.
-        sides: Where the table of sizes says that it lies: ±1 for each variable, in the direction
-            of its terms, or NaN. A finding never contradicts the table.
+        sides: Where the table of sizes says that it lies: for each variable, the amount of its
+            terms that the table calls for, or NaN. A finding never contradicts the table.
+        is_bounded: Its correction goes no further than that, and leaves the rest to other kinds.
         verdict: If it comes first.
         is_about_pairs: Its single tests are of pairs, not of variables.
         is_dated: It names a stretch of periods.
@@ -47,6 +48,7 @@ class Kind:
     given: Callable[[Look, Symptom], Array] | None = None
     mixes: bool = False
     sides: Callable[[Sizes], Array] | None = None
+    is_bounded: bool = False
     verdict: str = "miscalibrated"
     is_about_pairs: bool = False
     is_dated: bool = False
@@ -98,6 +100,7 @@ KINDS = {
         describe=words.spread,
         terms=("stretch",),
         sides=partial(_side_of_spread, side=+1),
+        is_bounded=True,
         verdict="overconfident",
     ),
     "too_wide": Kind(
@@ -108,6 +111,7 @@ KINDS = {
         describe=words.spread,
         terms=("stretch",),
         sides=partial(_side_of_spread, side=-1),
+        is_bounded=True,
         verdict="underconfident",
     ),
     "dependence": Kind(

@@ -121,10 +121,16 @@ class Mender:
         first = xp.moveaxis(array, axis, 0)
         leading = first.ndim - self._variable_axes((0, *first.shape[1:]))
         batch, count = first.shape[1:leading], len(first)
-        flat = first.reshape(count, math.prod(batch), math.prod(first.shape[leading:])).swapaxes(0, 1)
+        flat = first.reshape(count, math.prod(batch), math.prod(first.shape[leading:])).swapaxes(
+            0, 1
+        )
         if weights is not None:
-            weights = Axes(len(batch), axis % array.ndim).members_last(numeric(weights, "weights"), (*batch, count))
-            weights = xp.broadcast_to(relative(checked_weights(weights, "weights")), (*batch, count)).reshape(-1, count)
+            weights = Axes(len(batch), axis % array.ndim).members_last(
+                numeric(weights, "weights"), (*batch, count)
+            )
+            weights = xp.broadcast_to(
+                relative(checked_weights(weights, "weights")), (*batch, count)
+            ).reshape(-1, count)
         places = self.form.event.places
         if flat.shape[-1] == len(places):
             mended = self.of_flat(flat, weights)

@@ -1,6 +1,5 @@
 """The outcome of `diagnose`."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -136,7 +135,9 @@ class Diagnosis:
             )
         first, title = self.findings[0], KINDS[self.findings[0].kind].title.lower()
         if all(finding._is_negligible for finding in self.findings):
-            return f"The forecast is not quite calibrated ({shown}), but that costs next to nothing."
+            return (
+                f"The forecast is not quite calibrated ({shown}), but that costs next to nothing."
+            )
         cost = "" if first.gain is None else f", which costs {percent(first.gain)} of its score"
         return f"The forecast is not calibrated ({shown}). Its main fault: {title}{cost}."
 

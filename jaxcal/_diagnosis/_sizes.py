@@ -98,7 +98,9 @@ class Errors(NamedTuple):
     unit: Array  # (d,)
 
     @classmethod
-    def of(cls, look: Look, periods: Array | slice = slice(None), scale: Array | int = 1) -> "Errors":
+    def of(
+        cls, look: Look, periods: Array | slice = slice(None), scale: Array | int = 1
+    ) -> "Errors":
         error, expected = ((x / scale)[:, periods] for x in (look.data.error, look.data.error_sd))
         unit = unit_of(np.maximum(np.abs(error), expected))
         share = look.scope.known[:, periods].mean(axis=-1, keepdims=True)

@@ -105,11 +105,14 @@ class Symptom:
         return order[: passed.max(initial=-1) + 1]
 
     def agreeing_with(self, sides: Array, shares: Array) -> "Symptom":
-        """Without the evidence that points another way than these `sides` (d,), or their mean."""
-        wanted = {Over.EACH: sides, Over.AVERAGE: shares @ sides}
+        """With only the evidence that these `sides` (d,) bear out. NaN bears out nothing."""
+        is_typical = shares @ np.isfinite(sides) > 0.499
+        sides = np.nan_to_num(sides)
+        wanted = {Over.EACH: sides, Over.AVERAGE: is_typical * (shares @ sides)}
         groups = {
             over: x.where(x.effect * wanted[over] > 0) if over in wanted else x
             for over, x in self.groups.items()
+            if over is not Over.JOINT  # Wrong correlations set that test off too.
         }
         return replace(self, groups=groups)
 
@@ -143,6 +146,8 @@ def bias(look: Look, _: Sequence[Condition]) -> Symptom:
 
 def spread(look: Look, _: Sequence[Condition], side: int) -> Symptom:
     groups = _of_means(look, look.data.spread, look.data.mean_spread, linear=False)
+    if len(look.scope.variables) > 1:
+        groups[Over.JOINT] = mean_evidence(look.data.log_spread, look.dependence)
     return Symptom({over: evidence.toward(side) for over, evidence in groups.items()})
 
 

@@ -156,7 +156,9 @@ def dependence(case: Case) -> str:
     if on_grid and symptom.over is Over.AVERAGE and symptom.row:
         axis, (ours, theirs) = list(look.scope.neighbours.items())[symptom.row - 1]
         count = len(look.scope.variables)
-        along = np.isin(first * count + second, np.minimum(ours, theirs) * count + np.maximum(ours, theirs))
+        along = np.isin(
+            first * count + second, np.minimum(ours, theirs) * count + np.maximum(ours, theirs)
+        )
         along |= np.isin(first * count + second, ours * count + theirs)
         text = f"too {side} between neighbours along {event.axes[axis].name}"
         text += f" ({against(*pairs.mean(along))})"
@@ -224,7 +226,9 @@ def regime(case: Case) -> str:
     (name, _, groups), *others = case.symptom.conditions
     series = case.symptom.series - case.symptom.series.mean()
     masks = {label: mask[case.look.scope.periods] for label, mask in groups.items()}
-    excess = {x: series[mask].sum() / np.sqrt(mask.sum()) for x, mask in masks.items() if mask.any()}
+    excess = {
+        x: series[mask].sum() / np.sqrt(mask.sum()) for x, mask in masks.items() if mask.any()
+    }
     highest, lowest = max(excess, key=excess.__getitem__), min(excess, key=excess.__getitem__)
     assert case.symptom.topic is not None
     text = (
@@ -261,10 +265,14 @@ def clustering(case: Case) -> str:
         marked, share = series > np.median(series), "half"
         opening, event = "Errors persist", "an error in the upper half"
     text = f"{opening}{case.agreeing()[1]}, though the forecast could have known the earlier ones."
+    caveat = f"That presumes that forecasts {horizon} or more periods apart do not overlap."
     again = ratio(np.sum(marked[horizon:] & marked[:-horizon]), np.sum(marked[:-horizon]))
     if again < 1.1 * marked.mean():
-        return text
-    return f"{text} After {event}, {later} has another in {again:.0%} of cases, not in {share}."
+        return f"{text} {caveat}"
+    return (
+        f"{text} After {event}, {later} has another in {again:.0%} of cases, not in {share}. "
+        f"{caveat}"
+    )
 
 
 def _median(values: Array) -> float:

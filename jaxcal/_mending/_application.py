@@ -15,7 +15,9 @@ from jaxcal._runtime import able_to, block_size, chosen_devices, cut, joined, of
 _FAR = 3
 
 
-def _block(reshapes: bool, members: Array, weights: Array, fitted: tuple[Correction, Array]) -> Array:
+def _block(
+    reshapes: bool, members: Array, weights: Array, fitted: tuple[Correction, Array]
+) -> Array:
     correction, rounds = fitted
 
     def period(given: Array, weights: Array) -> Array:
@@ -41,7 +43,9 @@ def applied(
     """`members` (n, J, d) corrected, in their own type. `rounds` marks the whole numbers."""
     reshapes = bool(np.any(correction.amounts[:, -2:]))
     weights = np.ones(members.shape[:2]) if weights is None else weights
-    keeps_type = jnp.issubdtype(members.dtype, jnp.floating) or (rounds.all() and members.dtype.kind == "i")
+    keeps_type = jnp.issubdtype(members.dtype, jnp.floating) or (
+        rounds.all() and members.dtype.kind == "i"
+    )
     if not members.size:
         return members
     if isinstance(members, jax.Array) or is_traced(weights):
@@ -61,7 +65,9 @@ def applied(
             return device, (*own, (correction, rounds))
 
         with off_mesh():
-            mended = joined(run_blocks(_block, reshapes, arguments, len(blocks), np.float64), len(members))
+            mended = joined(
+                run_blocks(_block, reshapes, arguments, len(blocks), np.float64), len(members)
+            )
     return mended.astype(members.dtype) if keeps_type else mended
 
 
@@ -74,5 +80,5 @@ def share_beyond(frame: Frame, members: np.ndarray) -> np.ndarray:
         mean, sd = np.nanmean(standard, axis=1), np.nanstd(standard, axis=1)
     (narrowest, widest), (lowest, highest) = frame.spreads, frame.means
     reach = highest - lowest + _FAR * widest
-    is_far = (sd > _FAR * widest) | ((0 < sd) & (sd < narrowest / _FAR))
+    is_far = (sd > _FAR * widest) | ((sd > 0) & (sd < narrowest / _FAR))
     return np.mean(is_far | (mean > highest + reach) | (mean < lowest - reach), axis=0)

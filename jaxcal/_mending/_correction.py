@@ -153,4 +153,6 @@ def corrected(
     if correction.mixing is None:
         return members
     spread = spread_of(members)
-    return moved(members, spread.sd[None] * (_mixed(spread.z, shares, correction.mixing) - spread.z))
+    return moved(
+        members, spread.sd[None] * (_mixed(spread.z, shares, correction.mixing) - spread.z)
+    )

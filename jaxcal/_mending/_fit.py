@@ -6,13 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal._mending._correction import GIVEN, SHIFTS, TERMS, Correction, Frame
-from jaxcal._mending._objective import (
-    Joint,
-    Slopes,
-    Sorted,
-    block_members,
-    block_slopes,
-)
+from jaxcal._mending._objective import Joint, Slopes, Sorted, block_members, block_slopes
 from jaxcal._mending._training import Training
 from jaxcal._runtime import Resident, plain_energy
 from jaxcal.stats import ratio
@@ -34,11 +28,16 @@ class Bounds(NamedTuple):
     high: np.ndarray
 
     @classmethod
-    def of(cls, variables: int, terms: Iterable[str] = (), side: np.ndarray | int = 0) -> "Bounds":
-        """These terms are free or, in variables with a `side` of ±1, keep that sign; NaN for none."""
+    def of(
+        cls, variables: int, terms: Iterable[str] = (), ends: np.ndarray | None = None
+    ) -> "Bounds":
+        """These terms are free or, with `ends` (d,), lie between zero and those. NaN is zero."""
         reach = np.array([_LIMITS.get(term, np.inf) if term in terms else 0 for term in TERMS])
-        sides = np.broadcast_to(side, variables)[:, None]
-        return cls(np.where(sides <= 0, -reach, 0.0), np.where(sides >= 0, reach, 0.0))
+        reach = np.tile(reach, (variables, 1))
+        if ends is None:
+            return cls(-reach, reach)
+        ends = np.clip(np.where(np.isnan(ends), 0, ends)[:, None], -reach, reach)
+        return cls(np.minimum(ends, 0), np.maximum(ends, 0))
 
     def joined(self, other: "Bounds") -> "Bounds":
         return Bounds(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
@@ -90,9 +89,14 @@ class Fitter:
         frame = self.training.frame(self.mean, self.sd, self.training.known & counted)
         return Correction(frame, np.zeros((len(frame.unit), len(TERMS))))
 
-    def weights(self, frame: Frame, counted: np.ndarray | bool = True) -> np.ndarray:
-        """Calm periods count too, but those with next to no spread do not take over."""
-        weights = (self.training.known & counted) / (self.sd / frame.unit + 0.25)
+    def weights(
+        self, frame: Frame, counted: np.ndarray | bool = True, *, even: bool = False
+    ) -> np.ndarray:
+        """Periods count nearly as in the score, but a few wild ones do not take over.
+
+        If `even`, calm periods count nearly as much as busy ones.
+        """
+        weights = (self.training.known & counted) / (self.sd / frame.unit + (0.25 if even else 4))
         return ratio(weights, weights.sum(axis=0))
 
     def fit(

@@ -81,7 +81,9 @@ class Resident:
 
         return run_blocks(function, static, arguments, len(self._blocks), np.float64)
 
-    def each(self, function: Callable[..., Tree], static: Hashable, more: Tree, shared: Tree) -> Tree:
+    def each(
+        self, function: Callable[..., Tree], static: Hashable, more: Tree, shared: Tree
+    ) -> Tree:
         """`function(static, block, more, shared)`, which keeps the axis of periods, as `more` has."""
         per_block = [_at(more, places) for places in self._places]
         return joined(self._run(function, static, per_block, shared), self._count)

@@ -25,10 +25,10 @@ from jaxcal.series import (
     CalibrationSeries,
     Method,
     Options,
-    make_task,
     Period,
     Task,
     Weights,
+    make_task,
     series_of,
     series_of_periods,
 )
@@ -44,7 +44,11 @@ _CHUNK = 32
 
 
 def _block_series(
-    method: Method, obs: Array, members: Array | None, density: Distribution | None, weights: Weights
+    method: Method,
+    obs: Array,
+    members: Array | None,
+    density: Distribution | None,
+    weights: Weights,
 ) -> Array:
     index = jnp.arange(len(obs))
     values = series_of_periods(method, obs, members, density, None, index, weights)
@@ -153,7 +157,9 @@ class _Pass:
         if doubtful.any():
             compared = members if self.shared else members[np.flatnonzero(doubtful)]
             draws = self.task.method.draws_among(compared)
-            equal = np.asarray((draws == obs[np.flatnonzero(doubtful), None]).all(axis=2).sum(axis=1))
+            equal = np.asarray(
+                (draws == obs[np.flatnonzero(doubtful), None]).all(axis=2).sum(axis=1)
+            )
             unsure = tiny[doubtful] | (tied[doubtful] - equal > limit)
             doubtful[doubtful] = unsure & (equal < draws.shape[-2])
         return doubtful
@@ -189,7 +195,8 @@ class _Pass:
         density = self.task.density if method.reduction.needs_density else None
         density = density and density_at(density, all_rows, self.dtype)
         weights = jax.tree.map(
-            lambda w: (w if w.ndim == 1 else take(w, all_rows)).astype(self.dtype), self.task.weights
+            lambda w: (w if w.ndim == 1 else take(w, all_rows)).astype(self.dtype),
+            self.task.weights,
         )
         arguments = *self._cast(obs, members, target.device, size), density, weights
         if chunked:

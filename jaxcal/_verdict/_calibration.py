@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import ArrayLike, is_accelerator, left_in_place, rounded_alike
-from jaxcal._checks import Size, check_inputs, slips, without_periods
+from jaxcal._checks import Size, check_inputs, plainly_off, slips, without_periods
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Aligned, Layout, is_labelled
 from jaxcal._runtime import Problem, off_mesh, stream_series
@@ -191,7 +191,10 @@ def calibration_test(
     doubts = slips(problem, task.method, scores, rejected)
     messages = *problem.labels.doubts, *doubts, *result.warnings
     warn_caller(messages)
-    return dataclasses.replace(result, warnings=messages)
+    notes, known = result.notes, result.series._background
+    if known is not None and not rejected:
+        notes += tuple(plainly_off(problem, np.stack(known.errors), result.horizon))
+    return dataclasses.replace(result, notes=notes, warnings=messages)
 
 
 def tested(problem: Problem, task: Task, tests: Tests, progress: bool) -> CalibrationResult:

@@ -15,6 +15,7 @@ from jaxcal._support import (
     Remark,
     Tabular,
     as_html,
+    as_remark,
     as_text,
     json_number,
     opened_document,
@@ -146,6 +147,21 @@ class CalibrationResult:
 
     def _reading(self, diagnose: str) -> str:
         """`diagnose` is where the reader finds out more."""
+        sentences = [self._on_the_tests(diagnose)]
+        if self.verdict == "underconfident" and self.variables > 1:
+            sentences.append(
+                "It may be too wide, or its variables may lack correlation: before you narrow it, "
+                f"see what {diagnose} says."
+            )
+        if self.verdict == PASSED and self._hints:
+            sentences += [*self._hints, f"See what {diagnose} says."]
+        return " ".join(sentences)
+
+    @property
+    def _hints(self) -> list[Remark]:
+        return [note for note in self.notes if as_remark(note).code == "variable_off"]
+
+    def _on_the_tests(self, diagnose: str) -> str:
         plain = _READINGS[self.verdict].format(diagnose=diagnose)
         if self.sequential and self.verdict == PASSED:
             return f"There is {PASSED} so far."
@@ -215,7 +231,8 @@ class CalibrationResult:
 
     def _blocks(self) -> list[Block]:
         sizes = f"Mean score {self.mean_score:.4g}. {self._coverage.sentence()}"
-        findings = Findings([self.reading, sizes], self.notes, self.warnings)
+        notes = [note for note in self.notes if note not in self._hints]
+        findings = Findings([self.reading, sizes], notes, self.warnings)
         return [Heading(self._heading()), self._table(), findings]
 
     def __repr__(self) -> str:

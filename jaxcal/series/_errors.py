@@ -18,7 +18,9 @@ def probed(values: Array) -> Array:
 def _summed(ranks: Array) -> tuple[Array, ...]:
     """`ERRORS` sums of the variables' `ranks` (..., n). A sum without a variable is zero."""
     is_in = np.arange(ranks.shape[-1])[:, None] % ERRORS == np.arange(ERRORS)
-    sums = jnp.sum(jnp.where(jnp.broadcast_to(is_in, (*ranks.shape, ERRORS)), ranks[..., None], 0), axis=-2)
+    sums = jnp.sum(
+        jnp.where(jnp.broadcast_to(is_in, (*ranks.shape, ERRORS)), ranks[..., None], 0), axis=-2
+    )
     return tuple(jnp.moveaxis(sums, -1, 0))
 
 

@@ -96,7 +96,9 @@ class Dependence(NamedTuple):
     def factor(self, series: Array, own: Array | None = None, *, linear: bool = False) -> Array:
         """The factor (n, k) if the forecast is calibrated. `own` is `of_series(series)`."""
         own = self.of_series(series) if own is None else own
-        return self._within_horizon(np.maximum(self.of_errors(series, linear), own), series.shape[-1])
+        return self._within_horizon(
+            np.maximum(self.of_errors(series, linear), own), series.shape[-1]
+        )
 
     def least_factor(self, periods: int, *, linear: bool) -> float:
         """The `factor` of one sample's series that shows no dependence itself."""
@@ -120,7 +122,9 @@ class Dependence(NamedTuple):
         periods = series.shape[-1]
         own = own_factor(series)
         # A series that shows no dependence at all is mostly sampling noise of the members.
-        factor = np.minimum(np.maximum(own, np.minimum(self.factor(series, own, linear=linear), own**3)), periods)
+        factor = np.minimum(
+            np.maximum(own, np.minimum(self.factor(series, own, linear=linear), own**3)), periods
+        )
         squares = (series - series.mean(axis=-1, keepdims=True)) ** 2
         variance = squares.sum(axis=-1) / (periods - 1)
         # Where a few periods hold most of the variance, it is known as if from those few.

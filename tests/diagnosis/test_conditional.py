@@ -14,10 +14,12 @@ DATES = pd.date_range("2020-01-01", periods=300, freq="W")
 
 
 @pytest.mark.parametrize("fault", ["signal", "spread_skill", "skew"])
+@pytest.mark.long
 def test_the_planted_fault_comes_first(fault):
     assert diagnose(*conditional(fault)(np.random.default_rng(0))).findings[0].kind == fault
 
 
+@pytest.mark.long
 def test_independent_horizons_are_named_by_their_axis():
     finding = diagnose(*paths(joint=False)(np.random.default_rng(0))).findings[0]
     assert "too low between neighbours along axis_1" in finding.message
@@ -71,6 +73,7 @@ def test_given_by_column_or_series_follows_the_labels():
                 diagnose(*pair, given={"calm": values})
 
 
+@pytest.mark.long
 def test_sizes_cover_the_truth_even_with_three_members():
     rng = np.random.default_rng(0)
     sizes = diagnose(rng.normal(size=(200, 600)), 0.3 + 0.8 * rng.normal(size=(200, 3, 600))).sizes
@@ -81,6 +84,7 @@ def test_sizes_cover_the_truth_even_with_three_members():
 
 
 @pytest.mark.parametrize(("event", "by"), [((3,), None), ((6, 2), "axis_1"), ((7, 9), None)])
+@pytest.mark.long
 def test_sizes_are_plotted(event, by):
     figure = pytest.importorskip("matplotlib.figure").Figure()
     pool = RNG.normal(size=(30, 6, *event))

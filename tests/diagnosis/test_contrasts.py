@@ -3,37 +3,44 @@ import numpy as np
 import pytest
 
 from jaxcal._checks import check_inputs
-from jaxcal._diagnosis._contrasts import measure
 from jaxcal._diagnosis._evidence import locate_change
-from jaxcal._diagnosis._features import Block, features
+from jaxcal._diagnosis._features import Contrast, block_features
+from jaxcal._diagnosis._look import Scope, first_look
 from jaxcal._door import Naming, Reception
 from jaxcal._support import Event
 from jaxcal.distributions import Weighted
 from jaxcal.series import Options
 
 
-@pytest.mark.parametrize("variables", [1, 2, 4, 33])
-@pytest.mark.parametrize("points", [3, 9])
+@pytest.mark.parametrize(
+    "variables", [1, 4, *(pytest.param(d, marks=pytest.mark.long) for d in (2, 33))]
+)
+@pytest.mark.parametrize("points", [pytest.param(3, marks=pytest.mark.long), 9])
 @pytest.mark.parametrize("tied", [False, True])
 def test_null_moments_are_those_of_each_point_taking_the_observations_place(
-    variables, points, tied
+    variables, points, tied, x64
 ):
     pool = np.random.default_rng(0).exponential(size=(points, variables))
     pool = np.floor(pool) if tied else pool
     turns = np.stack([np.roll(pool, shift, axis=0) for shift in range(points)])
-    shares = np.full((1, variables), 1 / variables)
-    block = Block(turns[:, 0], turns[:, 1:], np.ones((points, points - 1)), shares, None)
-    *halves, _, _, _, _, _ = features(Event((variables,)), block, np)
-    for value, variance in zip(halves[::2], halves[1::2], strict=True):
+    weights, shares = np.ones((points, points - 1)), np.full(variables, 1 / variables)
+    neighbours = tuple(Event((variables,)).neighbours().values())
+    found = jax.jit(block_features)(None, turns[:, 0], turns[:, 1:], weights, shares, neighbours)
+    contrasts = [x for x in jax.device_get(found) if isinstance(x, Contrast)]
+    assert len(contrasts) == 12
+    for value, variance, third in contrasts:
         np.testing.assert_allclose(value.mean(axis=0), 0, atol=1e-10)
         np.testing.assert_allclose(variance - np.mean(value**2, axis=0), 0, atol=1e-10)
+        if third.any():
+            np.testing.assert_allclose(third - np.mean(value**3, axis=0), 0, atol=1e-10)
 
 
 def measured(obs, forecast, **options):
     problem = check_inputs(obs, forecast, Options(), Reception(), Naming(), **options)
-    return jax.tree.leaves(measure(problem, progress=False))
+    return jax.tree.leaves(first_look(problem, Scope.of(problem, None), progress=False).data)
 
 
+@pytest.mark.long
 def test_missing_and_weightless_members_change_nothing():
     rng = np.random.default_rng(0)
     obs, members = rng.normal(size=(12, 3)), rng.normal(size=(12, 6, 3))

@@ -29,12 +29,14 @@ def members(rng):
 
 
 def own_faults(diagnosis):
-    return [(f.kind, set(f.variables)) for f in diagnosis.findings if not f.follows]
+    return [(f.kind, set(f.variables)) for f in diagnosis.findings]
 
 
 def test_no_finding_is_an_empty_list(obs, members):
     diagnosis = diagnose(obs, members)
     assert diagnosis.findings == []
+    assert diagnosis.pvalue >= 0.05
+    assert diagnosis.verdict == "no evidence against calibration"
     assert "No fault found" in str(diagnosis)
 
 
@@ -51,11 +53,8 @@ def test_separate_faults_are_each_found(obs, members):
 
 
 @pytest.mark.parametrize("shift", [1, 5, 1e6])
-def test_what_a_bias_sets_off_comes_after_it(obs, members, shift):
-    first, *rest = diagnose(obs + shift, members).findings
-    assert first.kind == "bias"
-    assert "too_narrow" in [finding.kind for finding in rest]
-    assert all(finding.follows == ("bias",) for finding in rest)
+def test_what_a_bias_sets_off_is_no_finding(obs, members, shift):
+    assert own_faults(diagnose(obs + shift, members)) == [("bias", {0, 1, 2})]
 
 
 @pytest.mark.parametrize(("scale", "kind"), [(0.1, "too_wide"), (10, "too_narrow")])
@@ -68,6 +67,7 @@ def test_a_slight_bias_comes_after_a_gross_spread(obs, members):
     assert kinds == ["too_narrow", "bias"]
 
 
+@pytest.mark.long
 def test_a_wrong_pair_is_named(rng):
     obs = rng.normal(size=(T, 6))
     obs[:, 4] = 0.6 * obs[:, 1] + 0.8 * obs[:, 4]
@@ -89,6 +89,7 @@ def test_a_passing_bias_is_dated_despite_omitted_periods(obs, members):
     assert dated.findings[0].periods == ("1800", "1859")
 
 
+@pytest.mark.long
 def test_a_gross_bias_is_found_in_a_short_persistent_sample(rng):
     assert diagnose(ar1(rng, 0.9, (40,)) + 10, rng.normal(size=(40, 11))).findings[0].kind == "bias"
 
@@ -103,15 +104,18 @@ def test_units_offsets_and_the_order_of_members_do_not_matter(obs, members):
     np.testing.assert_allclose(*pvalues, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_constant_and_copied_variables_are_harmless(obs, members):
     obs, members = (np.concatenate([x, x[..., :1], 0 * x[..., :1]], -1) for x in (obs, members))
     assert diagnose(obs, members).findings == []
 
 
+@pytest.mark.long
 def test_an_ensemble_without_spread_is_too_narrow(obs):
     assert diagnose(obs, np.zeros((T, 5, 3))).findings[0].kind == "too_narrow"
 
 
+@pytest.mark.long
 def test_counts_and_ragged_ensembles(rng):
     members = rng.poisson(0.3, (T, 11)).astype(float)
     members[rng.random(members.shape) < 0.4] = np.nan
@@ -119,6 +123,7 @@ def test_counts_and_ragged_ensembles(rng):
     assert diagnose(rng.poisson(1, T), members, nan_policy="omit").findings[0].kind == "bias"
 
 
+@pytest.mark.long
 def test_a_distribution_needs_a_key(obs):
     forecast = jaxcal.distributions.Normal(np.zeros(3), np.eye(3))
     assert (
@@ -128,6 +133,7 @@ def test_a_distribution_needs_a_key(obs):
         diagnose(obs, forecast)
 
 
+@pytest.mark.long
 def test_slight_biases_of_either_sign_in_a_field(rng):
     obs = rng.normal(size=(60, 2000)) + 0.15 * rng.choice([-1, 1], 2000)
     diagnosis = diagnose(obs, rng.normal(size=(60, 5, 2000)))
@@ -154,7 +160,7 @@ def test_reports_keep_names_as_text(obs, members):
 
 
 def test_refusals(obs, members):
-    with pytest.raises(ValueError, match="copy of the observations"):
+    with pytest.raises(ValueError, match="Every member equals the observation"):
         diagnose(obs, np.repeat(obs[:, None], 4, axis=1))
     with pytest.raises(ValueError, match="too few periods"):
         diagnose(obs[:9], members[:9])
@@ -162,6 +168,7 @@ def test_refusals(obs, members):
         diagnose(obs, members, level=5)
 
 
+@pytest.mark.long
 def test_warnings(rng, obs, members):
     with pytest.warns(CalibrationWarning, match="share one ensemble"):
         diagnose(obs, members[0])
@@ -171,6 +178,7 @@ def test_warnings(rng, obs, members):
         diagnose(obs[:12], members[:12])
 
 
+@pytest.mark.long
 def test_innsbrucks_cold_bias_comes_first(real_data):
     path = real_data / "weather" / "innsbruck_table.csv"
     table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 25)).reshape(-1, 2, 12)

@@ -2,10 +2,14 @@
 
 import pytest
 
-from benchmarks.diagnosis import SCENARIOS, first_findings
+from benchmarks.diagnosis import ANY, SCENARIOS, first_findings
 from tests.stats.processes import assert_rate
 
-FAULTY = [name for name, scenario in SCENARIOS.items() if scenario.first and "t(8)" not in name]
+FAULTY = [
+    name
+    for name, scenario in SCENARIOS.items()
+    if scenario.first not in (None, ANY) and "t(8)" not in name
+]
 
 
 @pytest.mark.parametrize("name", FAULTY)

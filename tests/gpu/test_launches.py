@@ -9,7 +9,7 @@ import pytest
 
 import jaxcal
 from jaxcal import kernels
-from jaxcal._diagnosis._contrasts import _on_accelerator
+from jaxcal._diagnosis._features import block_features
 from jaxcal._runtime import _stream
 from jaxcal._support import Event
 from jaxcal.distributions import NormalMixture
@@ -100,7 +100,8 @@ def test_a_batch_of_a_power_study(model, options):
 @pytest.mark.parametrize("event", [(10,), (30, 40)])
 def test_a_block_of_diagnose(event):
     count, variables = 128, math.prod(event)
-    shapes = (count, variables), (count, 50, variables), (count, 50), (1, variables)
-    found = census(lambda *x: _on_accelerator(Event(event), *x, None), *shapes)
+    shapes = (count, variables), (count, 50, variables), (count, 50), (variables,)
+    neighbours = tuple(Event(event).neighbours().values())
+    found = census(lambda *x: block_features(None, *x, neighbours), *shapes)
     assert found.launches <= 100
     assert not found.waits
