@@ -1,6 +1,6 @@
 """The default tests where periods are dependent, or their scale changes.
 
-    python benchmarks/dependence.py [--runs 2000] [sizes] [short] [groups] [power] [compare] [intervals]
+python benchmarks/dependence.py [--runs N] [sizes] [short] [groups] [power] [compare] [intervals]
 
 Rates of power take a quarter of the runs. Unless a row says otherwise there are T = 200 periods,
 J = 20 members and d = 4 normal variables with correlation 0.5. The series of many runs are computed

@@ -3,8 +3,8 @@
     python benchmarks/diagnosis.py [--runs 500] [--only TEXT]
 
 The forecast is an ensemble of 50 from a normal law of 5 variables with correlation 0.5, over 200
-periods, unless a row says otherwise. Calibrated rows take four times the runs. The rows of rival tests have
-T = 100, d = 8 and J = 20, and count any rejection. Fails if a row with a target misses it.
+periods, unless a row says otherwise. Calibrated rows take four times the runs. The rows of rival
+tests have T = 100, d = 8 and J = 20, and count any rejection. Fails if a row misses its target.
 """
 
 import argparse

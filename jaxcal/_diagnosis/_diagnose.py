@@ -61,7 +61,7 @@ def _together(papers_pvalue: float, symptoms: dict[str, Symptom]) -> float:
 
 def _rests_on_horizon(papers: CalibrationResult, look: Look, conditions: list[Condition]) -> bool:
     """Whether the errors contradict the horizon, and without it nothing would be rejected."""
-    free, periods = Look(replace(look.scope, horizon=None), look.data), papers.periods
+    free, periods = replace(look, scope=replace(look.scope, horizon=None)), papers.periods
     bound, unbound = (x.dependence.least_factor(periods, linear=True) for x in (look, free))
     if unbound < _CONTRADICTED * bound:
         return False
@@ -174,7 +174,8 @@ def diagnose(
     symptoms = symptoms_of(look, conditions, list(KINDS))
     pvalue, shares = _together(papers.pvalue, symptoms), _shares(symptoms)
 
-    findings, mender = [], None
+    findings: list[Finding] = []
+    mender = None
     if pvalue < level:
         explanation = Explanation(problem, look, symptoms, conditions, sizes)
         for fault in explanation.faults(_NAMING * level):

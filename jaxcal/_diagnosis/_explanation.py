@@ -4,6 +4,7 @@ Once the whole is rejected, naming its causes is estimation, and uses up none of
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class Explanation:
         self._is_whole = self.training.members.size >= first.data.error.size * problem.members
         self._fitter = Fitter(self.training)
         identity = self._fitter.identity()
-        self._weights = self._fitter.weights(identity.frame)
+        self._weights = self._fitter.weights(identity.frame, even=sizes._is_relative)
         # Each variable counts in units of its usual spread, so that none hides the others.
         self._scales = np.sqrt(self._scope.shares) / identity.frame.unit
         members, given = self.training.members, self._fitter.nothing_given
@@ -125,12 +126,15 @@ class Explanation:
     def faults(self, level: float) -> Iterator[Fault]:
         """At least one, and each with a p-value below `level` if any has."""
         state, clear, remaining = self._start, np.log(level), list(KINDS)
+        uncorrected = self._first.data if self._is_whole else None
         while remaining:
-            is_first = state is self._start and len(remaining) == len(KINDS)
+            is_first = len(remaining) == len(KINDS)
             if is_first and self._is_whole:
                 look, symptoms = self._first, self._at_first
             else:
                 look = look_again(self._scope, self.training, state.members)
+                uncorrected = uncorrected or look.data
+                look = replace(look, uncorrected=uncorrected)
                 symptoms = self._agreeing(symptoms_of(look, self._conditions, remaining), look)
             evidence = self._at_first if is_first else symptoms
             names = [name for name, symptom in evidence.items() if symptom.log_p < clear]

@@ -56,7 +56,8 @@ class Kind:
     def terms_for(self, symptom: Symptom) -> tuple[str, ...]:
         if self.given is None:
             return self.terms
-        return {Topic.LOCATION: self.terms[:1], Topic.SPREAD: self.terms[1:]}.get(symptom.topic, ())
+        topics = zip((Topic.LOCATION, Topic.SPREAD), self.terms, strict=True)
+        return tuple(term for topic, term in topics if topic is symptom.topic)
 
 
 def _side_of_bias(sizes: Sizes) -> Array:
@@ -70,7 +71,11 @@ def _side_of_spread(sizes: Sizes, side: int) -> Array:
 
 
 def _in_stretch(look: Look, symptom: Symptom) -> Array:
-    return np.broadcast_to(symptom.stretch, look.scope.known.shape)
+    """1 in the stretch. The other periods count only if they err the other way."""
+    inside, series = symptom.stretch, symptom.series
+    there, elsewhere = series[inside].mean(), series[~inside].mean()
+    values = np.where(inside, 1, max(elsewhere / there, -1) if there * elsewhere < 0 else 0)
+    return np.broadcast_to(values, look.scope.known.shape)
 
 
 def _by_condition(look: Look, symptom: Symptom) -> Array:
@@ -176,7 +181,7 @@ KINDS = {
     ),
     "clustering": Kind(
         "Surprises cluster",
-        "Let the forecast react to its recent errors. If forecasts overlap more, raise the horizon.",
+        "Let the forecast react to its recent errors. If they overlap, raise the horizon.",
         share=3,
         test=tests.clustering,
         describe=words.clustering,

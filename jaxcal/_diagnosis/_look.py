@@ -67,6 +67,7 @@ class Scope:
 class Look:
     scope: Scope
     data: Contrasts
+    uncorrected: Contrasts | None = None  # if `data` are those of corrected members
 
     @functools.cached_property
     def dependence(self) -> Dependence:
@@ -86,8 +87,8 @@ def _look(
 
     def arguments(turn: int) -> tuple[jax.Device, tuple[object, ...]]:
         device, obs, members, weights = block(places[turn], turn)
-        obs, weights, shares = (x.astype(dtype) for x in (obs, weights, scope.shares))
-        return device, (obs, members, weights, shares, sides)
+        shares: Array = scope.shares.astype(dtype)
+        return device, (obs.astype(dtype), members, weights.astype(dtype), shares, sides)
 
     with progress_bar(len(places) * size, "periods", show=progress and len(places) > 1) as bar:
         results = run_blocks(

@@ -154,7 +154,7 @@ class Diagnosis:
         )
 
     def _blocks(self) -> list[Block]:
-        items = []
+        items: list[str] = []
         for finding in self.findings:
             if not finding._is_negligible:
                 cost = "" if finding.gain is None else f" (costs {percent(finding.gain)})"

@@ -109,7 +109,7 @@ class Symptom:
         is_typical = shares @ np.isfinite(sides) > 0.499
         sides = np.nan_to_num(sides)
         wanted = {Over.EACH: sides, Over.AVERAGE: is_typical * (shares @ sides)}
-        groups = {
+        groups: dict[Over, Evidence] = {
             over: x.where(x.effect * wanted[over] > 0) if over in wanted else x
             for over, x in self.groups.items()
             if over is not Over.JOINT  # Wrong correlations set that test off too.
@@ -171,13 +171,14 @@ def skew(look: Look, _: Sequence[Condition]) -> Symptom:
     return Symptom(_of_means(look, look.data.skew, look.data.mean_skew, linear=False))
 
 
-def _where_it_varies(
-    look: Look, x: Array, noise: Array, contrast: Contrast, linear: bool
-) -> Symptom | None:
-    """The tests of `contrast`, in the variables whose `x` moves by more than sampling `noise`."""
-    known, shares = look.data.width > 0, look.scope.shares[None]
+def _varies(x: Array, noise: Array, known: Array) -> Array:
+    """Marks the variables whose `x` moves by more than its sampling `noise`."""
     mean = ratio(np.sum(x * known, axis=-1), known.sum(axis=-1))[:, None]
-    varies = np.sum(known * (x - mean) ** 2, axis=-1) > 1.5 * np.sum(known * noise, axis=-1)
+    return np.sum(known * (x - mean) ** 2, axis=-1) > 1.5 * np.sum(known * noise, axis=-1)
+
+
+def _where(varies: Array, look: Look, contrast: Contrast, linear: bool) -> Symptom | None:
+    shares = look.scope.shares[None]
     if not varies.any():
         return None
     value, variance, third = weighted(contrast, varies[:, None])
@@ -194,19 +195,21 @@ def signal(look: Look, _: Sequence[Condition]) -> Symptom | None:
     pull = np.minimum(ratio(data.own_share * data.width, unit), 1)
     value = weight * data.location.value - pull * data.spread.value
     variance = weight**2 * data.location.variance + pull**2 * data.spread.variance
-    scale = unit_of(data.width)
-    noise = (data.width / scale) ** 2 * data.own_share
-    contrast = Contrast(value, variance, np.zeros_like(value))
-    return _where_it_varies(look, data.centre / scale, noise, contrast, linear=True)
+    # Narrowed members keep the sampling noise of their mean, which would now pass for a signal.
+    given = look.uncorrected or data
+    scale = unit_of(given.width)
+    noise = (given.width / scale) ** 2 * given.own_share
+    varies = _varies(given.centre / scale, noise, given.width > 0)
+    return _where(varies, look, Contrast(value, variance, np.zeros_like(value)), linear=True)
 
 
 def spread_skill(look: Look, _: Sequence[Condition]) -> Symptom | None:
     """Does the size of the error, in units of the forecast's spread, go with that spread?"""
-    data = look.data
-    log_width = np.log(np.where(data.width > 0, data.width, 1))
-    weight = past_standardised(log_width, data.width > 0)[0]
-    noise = data.spread.variance * data.own_share / 4
-    return _where_it_varies(look, log_width, noise, weighted(data.spread, weight), linear=False)
+    data, given = look.data, look.uncorrected or look.data
+    now, before = (np.log(np.where(x.width > 0, x.width, 1)) for x in (data, given))
+    varies = _varies(before, given.spread.variance * given.own_share / 4, given.width > 0)
+    weight = past_standardised(now, data.width > 0)[0]
+    return _where(varies, look, weighted(data.spread, weight), linear=False)
 
 
 def _topics(look: Look) -> dict[Topic, dict[Over, Contrast]]:

@@ -173,7 +173,8 @@ def dependence(case: Case) -> str:
     sums = max(1 + others * given, 1e-3) / max(1 + others * wanted, 1e-3)
     if len(look.scope.variables) < case.problem.variables or 0.9 < sums < 1.1:
         return text
-    return f"{text} That alone makes the variables' sum {_number(sums**0.5)} times as wide as it should be."
+    width = f"{_number(sums**0.5)} times as wide as it should be"
+    return f"{text} That alone makes the variables' sum {width}."
 
 
 def tails(case: Case) -> str:

@@ -12,7 +12,7 @@ from jaxcal._mending._correction import Correction, Frame, corrected
 from jaxcal._runtime import able_to, block_size, chosen_devices, cut, joined, off_mesh, run_blocks
 
 # Far beyond the fit: a spread this many times outside its range, or a mean this many widths.
-_FAR = 3
+_FAR = 2
 
 
 def _block(

@@ -30,6 +30,7 @@ class Frame(NamedTuple):
     # The lowest and highest spread, in that unit. Beyond them a correction scales with the spread,
     # since a fixed shift that suits an epidemic's peak is ruinous in its spring.
     spreads: Numbers
+    typical_spreads: Numbers  # without the rarest, beyond which the stretch changes no further
     means: Numbers  # likewise, as distances from the centre
     has_floor: Numbers  # nothing was below zero
 
@@ -72,8 +73,8 @@ def standardised(values: Array, shares: Array) -> Spread:
 
 def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
     """What each amount is multiplied by, (d, terms). `given` is (d, len(GIVEN))."""
-    within = jnp.clip(spread.sd, frame.spreads[0], frame.spreads[1])
-    usual, ones = spread.sd / within, jnp.ones_like(within)
+    usual = spread.sd / jnp.clip(spread.sd, frame.spreads[0], frame.spreads[1])
+    ones = jnp.ones_like(usual)
     pull = jnp.clip(spread.mean, frame.means[0] * usual, frame.means[1] * usual)
     known = dict(zip(GIVEN, [0 * ones] * len(GIVEN) if given is None else given.T, strict=True))
     columns = {
@@ -83,7 +84,7 @@ def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
         "regime_shift": usual * known["regime_shift"],
         "passing_shift": usual * known["passing_shift"],
         "stretch": ones,
-        "spread_skill": jnp.log(within),
+        "spread_skill": jnp.log(jnp.clip(spread.sd, *frame.typical_spreads)),
         "regime_stretch": known["regime_stretch"],
         "passing_stretch": known["passing_stretch"],
         "tails": ones,
@@ -92,7 +93,7 @@ def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
     return jnp.stack([columns[term] for term in TERMS], axis=-1)
 
 
-def moves(columns: Array, amounts: Array) -> tuple[Array, Array, Array, Array]:
+def moves(columns: Array, amounts: Numbers) -> tuple[Array, Array, Array, Array]:
     """The shift, the stretch, and the two changes of shape, each (d,)."""
     parts = columns * amounts
     shift = parts[:, : len(SHIFTS)].sum(axis=1)
@@ -128,7 +129,7 @@ def corrected(
     *,
     reshapes: bool = True,
 ) -> Array:
-    """`members` (J, d) with `shares` (J,), moved. Without `reshapes`, the shape's terms are zero."""
+    """`members` (J, d) with `shares` (J,), moved. `reshapes` if the shape's terms are not 0."""
     frame, shares = correction.frame, shares[:, None]
 
     def counted(x: Array) -> Array:

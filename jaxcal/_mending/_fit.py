@@ -12,6 +12,7 @@ from jaxcal._runtime import Resident, plain_energy
 from jaxcal.stats import ratio
 
 _MOST_STEPS = 25
+_GROSS = 3
 # A variable's sorted members are merged into at most this many, the outermost the least.
 _BINS = 20
 # The fit ends when a step promises less than this share of the score.
@@ -79,7 +80,7 @@ class Fitter:
             totals, own = (np.add.reduceat(x, starts, axis=1) for x in (own * z, own))
             z = ratio(totals, own)
         levels = np.cumsum(own, axis=1) - own / 2
-        periods = Sorted(obs, self.mean, self.sd, z, np.arcsinh(z), own, levels)
+        periods = Sorted._make([obs, self.mean, self.sd, z, np.arcsinh(z), own, levels])
         self._sorted = Resident(periods, z[0].size)
         self._joint = Resident(Joint(obs, members, shares, known), members[0].size)
         self.nothing_given = np.zeros((*obs.shape, len(GIVEN)))
@@ -99,6 +100,15 @@ class Fitter:
         weights = (self.training.known & counted) / (self.sd / frame.unit + (0.25 if even else 4))
         return ratio(weights, weights.sum(axis=0))
 
+    def _nearer(self, amounts: np.ndarray, frame: Frame, bounds: Bounds, weights: np.ndarray) -> np.ndarray:
+        """A first shift, where the forecast is so far off that the CRPS has no curvature."""
+        errors = (self.training.obs - self.mean) / frame.unit
+        mean = np.sum(weights * errors, axis=0)
+        is_gross = np.abs(mean) > _GROSS * (1 + np.sum(weights * np.abs(errors - mean), axis=0))
+        first = amounts.copy()
+        first[:, TERMS.index("usual_shift")] += mean * (is_gross & ~amounts.any(axis=1))
+        return np.clip(first, *bounds)
+
     def fit(
         self,
         start: Correction,
@@ -111,6 +121,7 @@ class Fitter:
         """The amounts within `bounds` that minimise the CRPS, with these `weights` (T, d)."""
         given = self.nothing_given if given is None else given
         amounts, reshapes = np.asarray(start.amounts), _reshapes(bounds.high - bounds.low)
+        amounts = self._nearer(amounts, start.frame, bounds, weights)
         periods = np.maximum(np.count_nonzero(weights, axis=0), 1)[:, None]
         pulls = Prior(prior.none / periods, prior.alike / periods)
         last, pace = np.zeros_like(amounts), np.ones((len(amounts), 1))

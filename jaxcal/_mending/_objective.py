@@ -36,13 +36,13 @@ _PRODUCTS = np.array(
 class Sorted(NamedTuple):
     """One period in the data's units, with each variable's members in ascending order."""
 
-    obs: Numbers  # (d,)
-    mean: Numbers
-    sd: Numbers
-    z: Numbers  # (J, d)
-    angles: Numbers  # asinh z
-    shares: Numbers
-    levels: Numbers  # the share below each member, plus half its own
+    obs: Array  # (d,)
+    mean: Array
+    sd: Array
+    z: Array  # (J, d)
+    angles: Array  # asinh z
+    shares: Array
+    levels: Array  # the share below each member, plus half its own
 
 
 class Joint(NamedTuple):
@@ -66,7 +66,7 @@ def _period_slopes(
     period: Sorted, given: Array, correction: Correction, reshapes: bool
 ) -> tuple[Array, Array, Array]:
     """The CRPS (d,), its gradient (d, terms), and the root of its curvature in each amount."""
-    frame, shares, levels = correction.frame, jnp.asarray(period.shares), period.levels
+    frame, shares, levels = correction.frame, period.shares, period.levels
     spread = Spread((period.mean - frame.centre) / frame.unit, period.sd / frame.unit, period.z)
     columns = design(spread, frame, given)
     shift, stretch, tails, skew = moves(columns, correction.amounts)

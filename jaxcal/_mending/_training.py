@@ -14,6 +14,8 @@ _FEWEST_MEMBERS, _AMPLE_MEMBERS, _MOST_MEMBERS = 8, 32, 256
 _RUN = 256
 # This share of the periods at either end does not count as usual.
 _UNUSUAL = 0.02
+# Later spreads may pass the lowest and the highest by this factor, by mere chance.
+_ROOM = 1.5
 
 
 class Training(NamedTuple):
@@ -42,14 +44,21 @@ class Training(NamedTuple):
         errors = np.mean(np.abs(self.obs - mean), axis=0)
         unit = ratio(np.sum(sd * counted, axis=0), cells)
         unit = np.where(unit > 0, unit, np.where(errors > 0, errors, 1))
-        places = np.rint([[_UNUSUAL], [1 - _UNUSUAL]] * np.maximum(cells - 1, 0)).astype(int)
 
-        def usual_range(values: np.ndarray, default: float) -> np.ndarray:
+        def ends(values: np.ndarray, beyond: float, default: float) -> np.ndarray:
+            places = np.rint([[beyond], [1 - beyond]] * np.maximum(cells - 1, 0)).astype(int)
             ordered = np.sort(np.where(counted, values / unit, np.inf), axis=0)
             return np.where(cells > 0, np.take_along_axis(ordered, places, axis=0), default)
 
         has_floor = np.minimum(self.obs.min(axis=0), self.members.min(axis=(0, 1))) >= 0
-        return Frame(centre, unit, usual_range(sd, 1), usual_range(mean - centre, 0), has_floor)
+        return Frame(
+            centre,
+            unit,
+            spreads=ends(sd, 0, 1) * [[1 / _ROOM], [_ROOM]],
+            typical_spreads=ends(sd, _UNUSUAL, 1),
+            means=ends(mean - centre, _UNUSUAL, 0),
+            has_floor=has_floor,
+        )
 
 
 def _runs(count: int, most: int) -> np.ndarray:

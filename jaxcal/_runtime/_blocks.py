@@ -84,7 +84,7 @@ class Resident:
     def each(
         self, function: Callable[..., Tree], static: Hashable, more: Tree, shared: Tree
     ) -> Tree:
-        """`function(static, block, more, shared)`, which keeps the axis of periods, as `more` has."""
+        """`function(static, block, more, shared)`, with an axis of periods as `more` has."""
         per_block = [_at(more, places) for places in self._places]
         return joined(self._run(function, static, per_block, shared), self._count)
 

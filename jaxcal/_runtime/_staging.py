@@ -45,7 +45,7 @@ class Staging(threading.local):
         If `centred`, a cast does not lose the spread of 1e9 ± 1.
         """
         count, variables = obs.shape
-        own = np.zeros((size, variables), dtype)
+        own: np.ndarray = np.zeros((size, variables), dtype)
         if members is None:
             own[:count] = obs
             return own, None

@@ -160,7 +160,10 @@ def own_factor(series: Array, horizon: int | None = None) -> Array:
     excess = np.maximum(2 * np.sum(correlations, axis=-1, where=kept), 0)
     # Each lag adds noise to the sum, and loses some of it to the sample's mean.
     summed = 1 + excess * np.minimum(1 + _SPANS_LOST * np.count_nonzero(kept, axis=-1) / periods, 2)
-    return np.maximum(_first_order_factor(correlations[..., 0], periods), summed)
+    first_order = _first_order_factor(correlations[..., 0], periods)
+    # An AR(1) overstates overlap. Where the lags are clear, it stays within their sum's noise.
+    most = np.where(kept[..., 0], summed * np.exp(2 * np.sqrt(first_order / periods)), np.inf)
+    return np.maximum(np.minimum(first_order, most), summed)
 
 
 def _first_order_factor(correlation: Array, periods: int) -> Array:
@@ -181,7 +184,7 @@ def _autocorrelations(standard: Array) -> Array:
     periods = standard.shape[-1]
     lags = 3 * periods // 4
     size = fft.next_fast_len(periods + lags, real=True)
-    # In a long sample the transform is the whole cost, and its rounding is nothing beside the noise.
+    # In a long sample the transform is the whole cost, and rounding is nothing beside noise.
     spectrum = fft.rfft(standard.astype(np.float32) if periods > _LONG else standard, size)
     power = spectrum.real**2 + spectrum.imag**2
     return fft.irfft(power, size)[..., 1 : lags + 1] / periods

@@ -38,7 +38,7 @@ def test_the_gain_is_that_of_the_true_correction(rng):
     before, after = (jaxcal.scores.energy_score(obs, members + x).mean() for x in (1, 0))
     diagnosis = diagnose(obs, members + 1)
     # The fitted shift gains about 1/T more than the true one.
-    assert diagnosis.findings[0].gain == pytest.approx(1 - after / before, abs=3 / 300)
+    assert diagnosis.findings[0].gain == pytest.approx(float(1 - after / before), abs=3 / 300)
     assert str(diagnosis).startswith("The forecast is not calibrated")
     assert diagnosis.to_dict()["findings"][0]["gain"] == diagnosis.findings[0].gain
 

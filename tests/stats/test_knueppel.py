@@ -31,7 +31,7 @@ def test_hidden_covariance_equals_quadrature():
     powers, weights = powers_by_quadrature(lower, upper)
     centred = powers - (powers @ weights)[..., None]
     expected = np.einsum("itn,jtn,n->ij", centred, centred, weights) / 30
-    found = _moments._covariance_within(
+    found = _moments.covariance_within(
         *np.sqrt(3) * np.array([[lower + upper - 1], [upper - lower]])
     )
     np.testing.assert_allclose(found[0], expected)

@@ -12,7 +12,7 @@ xr = pytest.importorskip("xarray")
 
 def check(obs, members, rtol):
     lower, upper, realized, expected = reference = formulas.energy_series(obs, members)
-    result = calibration_test(obs, members, entropy="t")
+    result = calibration_test(obs, members, gbt="knueppel", entropy="t")
     formulas.assert_series(result.series, reference, rtol=rtol)
     assert result.gbt.statistic == pytest.approx(stats.knueppel_test(lower, upper=upper).statistic)
     t_test = stats.hac_t_test(realized - expected)
