@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +16,14 @@ from jaxcal._diagnosis._kinds import Kind
 from jaxcal._diagnosis._look import Look, Scope
 from jaxcal._diagnosis._validation import Validation
 from jaxcal._door import DEFAULT_AXIS, Axes
-from jaxcal._labels import Layout, is_labelled
+from jaxcal._labels import Layout, Provenance, is_labelled, with_members_changed
 from jaxcal._mending import Correction, Training, applied, share_beyond, training_of
 from jaxcal._runtime import Problem, inheriting, off_mesh
-from jaxcal._support import Event, Remark, warn_caller
+from jaxcal._support import Event, Remark, doubt, listing, warn_caller, without_codes
 from jaxcal.distributions import Weighted, unpack
+
+if TYPE_CHECKING:
+    from jaxcal._labels import Recipe
 
 _VALUES = 2**22
 # One fault can hide these two, and the held-out periods have the last word.
@@ -48,6 +51,8 @@ class Mender:
     terms: tuple[str, ...]
     mixes: bool
     form: Form
+    recipe: "Recipe | None"  # if the forecast had labels
+    is_sorted: bool  # The labels put the variables in another order than they came in.
 
     @classmethod
     def of(
@@ -57,6 +62,7 @@ class Mender:
         if training.members.size < problem.periods * problem.members * problem.variables:
             training = training_of(problem, np.arange(problem.variables), _VALUES)
         terms = (term for kind in kinds if kind.given is None for term in kind.terms)
+        source = problem.labels.columns
         return cls(
             training,
             look.scope.part(training, np.ones(problem.variables)),
@@ -64,6 +70,8 @@ class Mender:
             terms=tuple(dict.fromkeys([*_ALWAYS, *terms])),
             mixes=any(kind.mixes for kind in kinds),
             form=form,
+            recipe=source.recipe() if isinstance(source, Provenance) else None,
+            is_sorted="variables" in problem.labels.reordered,
         )
 
     @functools.cached_property
@@ -92,10 +100,34 @@ class Mender:
             )
         weights = forecast.weights if isinstance(forecast, Weighted) else None
         if is_labelled(members):
-            raise NotImplementedError
+            mended = self._mend_labelled(members, weights, member_axis)
         else:
+            warn_caller(self._doubts_on_order())
             mended = self._mend_array(numeric(members, "forecast"), weights, member_axis)
         return mended if weights is None else Weighted(mended, weights)
+
+    def _mend_labelled(self, members: Any, weights: object, member_axis: int | None) -> Any:
+        if self.recipe is None:
+            raise ValueError(
+                "This forecast has labels, but the one diagnosed had none to match them with. "
+                "Diagnose a labelled forecast, or pass .to_numpy() with the axes as they were."
+            )
+        if member_axis is not None:
+            raise ValueError("member_axis is for arrays: labels name the members. Leave it out.")
+
+        def change(flat: np.ndarray, shares: np.ndarray | None) -> Numbers:
+            return self.of_flat(flat, None if shares is None else _relative(shares))
+
+        return with_members_changed(members, weights, self.recipe, change)
+
+    def _doubts_on_order(self) -> list[Remark]:
+        if not self.is_sorted:
+            return []
+        text = (
+            "An array is matched by position, but the diagnosis put its variables in the order "
+            f"{listing(self.form.variable_names or ())}. Keep to that, or pass the labels too."
+        )
+        return [doubt(text, "mended_by_position")]
 
     def _variable_axes(self, shape: tuple[int, ...]) -> int:
         """How many of the last axes hold the variables."""
@@ -121,21 +153,34 @@ class Mender:
         first = xp.moveaxis(array, axis, 0)
         leading = first.ndim - self._variable_axes((0, *first.shape[1:]))
         batch, count = first.shape[1:leading], len(first)
-        flat = first.reshape(count, math.prod(batch), math.prod(first.shape[leading:])).swapaxes(0, 1)
+        variables = math.prod(first.shape[leading:])
+        flat = first.reshape(count, math.prod(batch), variables).swapaxes(0, 1)
         if weights is not None:
-            weights = Axes(len(batch), axis % array.ndim).members_last(numeric(weights, "weights"), (*batch, count))
-            weights = xp.broadcast_to(relative(checked_weights(weights, "weights")), (*batch, count)).reshape(-1, count)
-        places = self.form.event.places
-        if flat.shape[-1] == len(places):
-            mended = self.of_flat(flat, weights)
-        else:  # A grid, of which some cells were left out.
-            part = self.of_flat(flat[..., places], weights)
-            mended = flat.astype(part.dtype)
-            if isinstance(mended, jax.Array):
-                mended = mended.at[..., places].set(part)
-            else:
-                mended[..., places] = part
+            axes, shape = Axes(len(batch), axis % array.ndim), (*batch, count)
+            shares = _relative(axes.members_last(numeric(weights, "weights"), shape))
+            weights = xp.broadcast_to(shares, shape).reshape(-1, count)
+        mended = self._of_grid(self._without_codes(flat), weights)
+        if self.form.layout.fill_value:
+            mended = xp.where(xp.isnan(mended), flat, mended)
         return xp.moveaxis(mended.swapaxes(0, 1).reshape(first.shape), 0, axis)
+
+    def _without_codes(self, members: Numbers) -> Numbers:
+        codes = self.form.layout.fill_value
+        if codes and isinstance(members, jax.Array):
+            return jnp.where(jnp.isin(members, jnp.array(codes)), jnp.nan, members)
+        return without_codes(np.asarray(members), codes) if codes else members
+
+    def _of_grid(self, members: Numbers, weights: Any) -> Numbers:
+        """As `of_flat`, but the members may also have the cells that the diagnosis left out."""
+        places = self.form.event.places
+        if members.shape[-1] == len(places):
+            return self.of_flat(members, weights)
+        part = self.of_flat(members[..., places], weights)
+        mended = members.astype(part.dtype)
+        if isinstance(mended, jax.Array):
+            return mended.at[..., places].set(part)
+        mended[..., places] = part
+        return mended
 
     def of_flat(self, members: Numbers, weights: Numbers | None = None) -> Numbers:
         """For `members` (n, J, d), in the order of the diagnosis. What is NaN stays so."""
@@ -164,3 +209,7 @@ class Mender:
             "diagnose periods that are more like these."
         )
         return [Remark(text, "extrapolation")]
+
+
+def _relative(weights: Numbers) -> Numbers:
+    return relative(checked_weights(weights, "weights"))

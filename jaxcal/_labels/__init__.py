@@ -1,5 +1,7 @@
 """Data frames and xarray objects as arrays. Importing this loads neither pandas nor xarray."""
 
+from typing import TYPE_CHECKING
+
 from jaxcal._labels import _names as names
 from jaxcal._labels._axes import (
     member_weights_in_order,
@@ -7,15 +9,19 @@ from jaxcal._labels._axes import (
     unlike_measures,
     variable_weights_in_order,
 )
-from jaxcal._labels._entry import dialects, find_groups, to_arrays
+from jaxcal._labels._entry import dialects, find_groups, to_arrays, with_members_changed
 from jaxcal._labels._layout import (
     LOSSES,
     Aligned,
     Labelled,
     Layout,
+    Provenance,
     Remarks,
     check_size,
     is_labelled,
 )
 from jaxcal._labels._units import canonical
 from jaxcal._labels._weights import weights_by_label
+
+if TYPE_CHECKING:
+    from jaxcal._labels._execute import Recipe

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxcal._labels._layout import Aligned, Labelled, Layout, Remarks, is_labelled
+from jaxcal._labels._layout import Aligned, Change, Labelled, Layout, Remarks, is_labelled
 from jaxcal._support import require
 
 if TYPE_CHECKING:
     from jaxcal._labels._dialects import Dialect
-    from jaxcal._labels._execute import Grouping
+    from jaxcal._labels._execute import Grouping, Recipe
 
 
 def dialects() -> tuple["Dialect", ...]:
@@ -48,3 +48,10 @@ def to_arrays(obs: Any, forecast: Any, layout: Layout, partial: bool = False) ->
     from jaxcal._labels._unlabelled import label_from_observations
 
     return label_from_observations(obs, forecast, layout)
+
+
+def with_members_changed(forecast: Labelled, weights: Any, recipe: "Recipe", change: Change) -> Any:
+    """A copy of a later `forecast`, in which the members that `recipe` finds have been changed."""
+    from jaxcal._labels._later import round_trip
+
+    return round_trip(forecast, weights, recipe, change)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from jaxcal._labels._execute import Recipe
+
 Gridded: TypeAlias = "xr.DataArray | xr.Dataset"
 # Polars' and Arrow's tables serve too, through their `to_pandas`.
 Labelled: TypeAlias = "pd.DataFrame | pd.Series | Gridded"
@@ -109,6 +111,19 @@ class Layout:
 
 # (name, "period" or "variable") -> that column's or coordinate's value for each, or None.
 Columns = Callable[[str, str], np.ndarray | None]
+# Members (n, J, d) and their weights (n, J), if they have any -> new members.
+Change = Callable[[np.ndarray, np.ndarray | None], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """The `Columns` of a labelled forecast, which can also tell how it was read."""
+
+    column: Columns
+    recipe: Callable[[], "Recipe"]
+
+    def __call__(self, name: str, each: str) -> np.ndarray | None:
+        return self.column(name, each)
 
 
 @dataclass(frozen=True, eq=False)

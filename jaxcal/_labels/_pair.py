@@ -1,5 +1,6 @@
 """Forecasts and observations, read side by side: each tells which of the other's parts matter."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import cast
 
@@ -21,10 +22,18 @@ def _variable_names(data: Source | Grid) -> set[str]:
 
 
 class Pair:
-    """Both sides in the plain form. `obs` is None where `forecast` holds the outcomes too."""
+    """Both sides in the plain form. `obs` is None where `forecast` holds the outcomes too.
+
+    Later forecasts have no outcomes at all. For them, `observed` is that of an earlier pair.
+    """
 
     def __init__(
-        self, obs: "Labelled | None", forecast: Labelled, layout: Layout, remarks: Remarks
+        self,
+        obs: "Labelled | None",
+        forecast: Labelled,
+        layout: Layout,
+        remarks: Remarks,
+        observed: Iterable[str] | None = None,
     ) -> None:
         if obs is not None and not is_labelled(obs):
             raise ValueError(
@@ -37,8 +46,8 @@ class Pair:
         self._theirs = self._ours if obs is None else self._open(obs, "observations")
         self.select = dict(layout.select)  # An entry is taken out when a column has served it.
         self.unselected: dict[str, pd.Index] = {}  # All labels of the columns that served it.
-        self.observed = _variable_names(self._theirs)
-        if isinstance(self._ours, Source) and isinstance(self._theirs, Source):
+        self.observed = _variable_names(self._theirs) if observed is None else set(observed)
+        if observed is None and isinstance(self._ours, Source) and isinstance(self._theirs, Source):
             for given in layout.ignore:
                 self._theirs.get(given) or self._ours.find(given, "ignore")
         self.observed -= set(map(fold, layout.ignore))

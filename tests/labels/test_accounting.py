@@ -283,11 +283,11 @@ def test_a_missing_value_is_named_by_its_labels():
 def test_layout_in_the_entry_points():
     obs, forecast = outcomes().assign(obs=np.r_[-99, OBS[1:, 0]]), table(init=DAYS[:30], h=0)
     layout = io.Layout(lead="h", lead_unit="days", fill_value=-99)
-    expected = jaxcal.calibration_test(OBS[1:30, 0], MEMBERS[1:30, :, 0])
+    expected = jaxcal.calibration_test(OBS[1:30, 0], MEMBERS[1:30, :, 0], horizon=1)
     assert jaxcal.calibration_test(obs, forecast, layout=layout).pvalue == expected.pvalue
     with pytest.warns(CalibrationWarning, match="only 29 periods"):
         assert jaxcal.diagnose(obs, forecast, layout=layout).periods == 29
     arrays = obs.obs.to_numpy()[:30], MEMBERS[:30, :, 0]
-    options = {"layout": io.Layout(fill_value=[-99, 9999]), "nan_policy": "omit"}
+    options = {"layout": io.Layout(fill_value=[-99, 9999]), "nan_policy": "omit", "horizon": 1}
     assert jaxcal.calibration_test(*arrays, **options).pvalue == expected.pvalue
     assert_refused("--lead", jaxcal.calibration_test, *arrays, layout=layout)

@@ -80,4 +80,5 @@ def _long(
     spare = dict.fromkeys(re.split(r"[.\[]", t)[0] for t in titles if not t.endswith("__"))
     columns = {name: pd.Series(column, name=name) for name, column in long.items()}
     plain = Source(table.source, columns, positions={"time": max(times)}, spare=tuple(spare))
+    plain = replace(plain, value_columns=tuple(map(table.title, cells)))
     return plain.with_hints(numbered_by=_OUTPUT)

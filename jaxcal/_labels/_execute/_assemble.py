@@ -11,9 +11,10 @@ from jaxcal._labels._execute._coverage import check_columns, complete_periods
 from jaxcal._labels._execute._extras import column_of, event_of
 from jaxcal._labels._execute._horizon import Timeline
 from jaxcal._labels._execute._outcomes import Outcomes
+from jaxcal._labels._execute._recipe import recipe_of
 from jaxcal._labels._execute._rows import Rows
 from jaxcal._labels._infer import Reading
-from jaxcal._labels._layout import Aligned, Remarks, check_size
+from jaxcal._labels._layout import Aligned, Layout, Provenance, Remarks, check_size
 from jaxcal._support import layout_option, listing
 
 # Past this many cells for each value given, the array is nearly all padding.
@@ -34,12 +35,12 @@ class Assembler:
     partial: bool  # Whether one outcome is enough to keep a period.
     summary: str
     remarks: Remarks
-    duplicates: str
+    layout: Layout
 
     def __call__(self, rows: np.ndarray) -> Aligned:
         forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
         remarks.notes, general = [], remarks.notes
-        rows = self._distinct(rows, remarks)
+        given, rows = rows, self._distinct(rows, remarks)
         rows = complete_periods(reading, forecasts, self.outcomes, rows, self.partial, remarks)
         remarks.notes += general
         period, periods = forecasts.codes((reading.clock.period,), rows)
@@ -71,7 +72,12 @@ class Assembler:
             summary=self.summary,
             _gap=gap,
             _event=event_of(reading, forecasts, first[0]),
-            _columns=functools.partial(column_of, reading, self.outcomes, first),
+            _columns=Provenance(
+                column=functools.partial(column_of, reading, self.outcomes, first),
+                recipe=functools.partial(
+                    recipe_of, reading, forecasts, self.layout, given, first[0]
+                ),
+            ),
             _reordered=self._reordered(first),
             _horizon=horizon,
             _horizon_source=source,
@@ -113,10 +119,12 @@ class Assembler:
         cell, cells = forecasts.codes(keys, rows)
         if cells == rows.size:
             return rows
-        kept = rows[representatives(cell, cells, "last" if self.duplicates == "last" else "first")]
+        kept = rows[
+            representatives(cell, cells, "last" if self.layout.duplicates == "last" else "first")
+        ]
         ours, theirs = forecasts.values[rows], forecasts.values[kept[cell]]
         differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
-        if differs.any() and self.duplicates == "raise":
+        if differs.any() and self.layout.duplicates == "raise":
             row, column = np.argwhere(differs)[0]
             raise ValueError(
                 "The forecasts have duplicate rows that disagree: "
@@ -148,7 +156,7 @@ class Assembler:
                 f"{layout_option(lead=...)}, or test the labels apart with {layout_option(by=...)}."
             )
         contested = np.flatnonzero(~np.isnan(outcomes.rivals[index]) & (index >= 0))
-        if contested.size and self.duplicates == "raise":
+        if contested.size and self.layout.duplicates == "raise":
             at = contested[0]
             table = self.reading.observations
             others = listing(map(table.title, self.reading.unused(table)))

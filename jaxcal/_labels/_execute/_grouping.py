@@ -80,7 +80,7 @@ def execute(reading: Reading, layout: Layout, remarks: Remarks, partial: bool) -
         by=by,
         rows={tuple(key.at(part[0]) for key in keys): part for part in rows},
         assemble=Assembler(
-            reading, forecasts, outcomes, timeline, partial, summary, remarks, layout.duplicates
+            reading, forecasts, outcomes, timeline, partial, summary, remarks, layout
         ),
         summary=summary,
         axes=tuple(map(axis_of, by, keys)),

@@ -45,7 +45,7 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     rivals = np.full(count, np.nan)
     differs = values != values[kept][cell]
     rivals[cell[differs]] = values[differs]
-    index = _look_up(list(positions.values()), [x[kept] for x in codes])
+    index = look_up(list(positions.values()), [x[kept] for x in codes])
     for name in reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
@@ -208,7 +208,7 @@ def _compare(reading: Reading, name: str, codes: np.ndarray, theirs: Key, remark
     )
 
 
-def _look_up(wanted: list[np.ndarray], present: list[np.ndarray]) -> np.ndarray:
+def look_up(wanted: list[np.ndarray], present: list[np.ndarray]) -> np.ndarray:
     """For each wanted combination of codes, its position among the distinct present ones."""
     count = present[0].size
     # Shifted by one, so that "no such label" is a code that no observation has.

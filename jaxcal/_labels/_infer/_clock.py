@@ -264,20 +264,26 @@ def reaches_back(table: Source, clock: Clock, dates: str | None) -> bool:
         return False
 
 
-def derived_lead(table: Source, clock: Clock, dates: str | None) -> pd.Index | None:
-    """Each row's lead, where an origin has several outcomes' times and no column tells them apart.
+def lacks_lead(table: Source, clock: Clock) -> bool:
+    """Whether an origin has several outcomes' times, and no column tells them apart."""
+    return clock.due != clock.period and not _has_lead(table, clock.period, clock.due)
+
+
+def derived_lead(
+    table: Source, clock: Clock, dates: str | None, counted: bool | None = None
+) -> tuple[pd.Index, bool]:
+    """Each row's lead, and whether it is a count, which `counted` may settle.
 
     It is the time between the two or, where that is irregular as with months, a count from 1.
     """
-    if clock.due == clock.period or _has_lead(table, clock.period, clock.due):
-        return None
     start, end = as_times(table.raw(clock.period), dates), table.times(clock.due, dates)
     origin = table.raw(clock.period).codes
     pair, count = combine([origin, end.codes], len(table))
     rows = representatives(pair, count)
     firsts = np.searchsorted(origin[rows], origin[rows])
-    leads = pd.Index(np.arange(count) - firsts + 1)
-    if start and start.labels.dtype.kind == end.labels.dtype.kind != "O":
+    counts = pd.Index(np.arange(count) - firsts + 1)
+    if not counted and start and start.labels.dtype.kind == end.labels.dtype.kind != "O":
         spans = end.labels[end.codes[rows]] - start.labels[start.codes[rows]]
-        leads = spans if spans.nunique() <= leads.max() else leads
-    return leads[pair]
+        if counted is not None or spans.nunique() <= counts.max():
+            return spans[pair], False
+    return counts[pair], True

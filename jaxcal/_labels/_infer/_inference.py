@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcal._columns import MISSING, follows_from, raw_key
 from jaxcal._labels import _names as names
-from jaxcal._labels._infer._clock import Clock, derived_lead, infer_clock, reaches_back
+from jaxcal._labels._infer._clock import Clock, derived_lead, infer_clock, lacks_lead, reaches_back
 from jaxcal._labels._infer._doubts import voice_doubts
 from jaxcal._labels._infer._keys import (
     comparable,
@@ -62,7 +62,16 @@ def infer(pair: Pair, remarks: Remarks) -> Reading:
     outcomes = outcomes.without(shared[name] for name in described if name in table.dimensions)
     reach = infer_reach(table, outcomes, clock, layout, pair.unselected)
     reading = Reading(
-        table, outcomes, clock, outcomes_by, matched, compared, tuple(joint), tuple(by), reach
+        forecasts=table,
+        observations=outcomes,
+        clock=clock,
+        outcomes_by=outcomes_by,
+        matched=matched,
+        compared=compared,
+        joint=tuple(joint),
+        by=tuple(by),
+        reach=reach,
+        observed=frozenset(pair.observed),
     )
     voice_doubts(reading, layout, remarks)
     return reading
@@ -106,8 +115,10 @@ def _with_lead(
     aliases: dict[str, str] = {}
     if clock.due != clock.period and clock.due not in map(table.get, layout.by):
         filled = table.rows(~table.blank)
-        if (leads := derived_lead(filled, clock, layout.dates)) is not None:
+        if lacks_lead(filled, clock):
+            leads, counted = derived_lead(filled, clock, layout.dates)
             lead = "lead_" if "lead" in table else "lead"
+            filled = filled.with_hints(derived_lead=lead, lead_is_count=counted)
             aliases = {name: lead for name in names.LEADS if name not in table} | {clock.due: lead}
             pair.select = {aliases.get(fold(name), name): x for name, x in pair.select.items()}
             if pair.select and reaches_back(filled, clock, layout.dates):

@@ -24,6 +24,7 @@ class Reading:
     joint: tuple[str, ...]
     by: tuple[str, ...]
     reach: Reach | None
+    observed: frozenset[str]  # The folded names of all that the observations may hold values of.
 
     @property
     def outcome_keys(self) -> tuple[str, ...]:

@@ -38,6 +38,7 @@ def with_blocks(table: Source, sets: dict[str, list[str]], layout: Layout) -> So
     return replace(
         table.without(used),
         blocks=blocks,
+        value_columns=table.value_columns or tuple(map(table.title, used)),
         measures={n: table.measures.get(t, {}) for n, t in zip(blocks, titles, strict=True)},
         value_title=listing(titles if len(used) == len(sets) else blocks).replace("'", ""),
     )

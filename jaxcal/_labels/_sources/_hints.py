@@ -13,4 +13,6 @@ class Hints:
     round: str | None = None  # Says when a forecast was made, by labels that need be no times.
     version: str | None = None  # Dates the revisions of an outcome.
     numbered_by: str | None = None  # What has numbered the periods from 1, in words for a message.
+    derived_lead: str | None = None  # The column that was made of the origin and the valid time.
+    lead_is_count: bool = False  # It counts an origin's valid times, whose distances are irregular.
     with_outcomes: bool = False  # Each row has its outcome, so both sides have the same labels.

@@ -24,6 +24,7 @@ class Source(Table):
     members: tuple[str, ...] = ()  # The columns that number the members, if a row has only one.
     member_title: str = ""
     value_title: str = ""
+    value_columns: tuple[str, ...] = ()  # The titles of the input's columns that became blocks.
     measures: dict[str, dict[str, object]] = field(
         default_factory=dict
     )  # of blocks: units and such
