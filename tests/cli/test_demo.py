@@ -1,31 +1,41 @@
-import numpy as np
+import re
 
+import numpy as np
+import pytest
+
+import jaxcal
 from jaxcal.cli import main
-from jaxcal.cli._demo import var_forecasts, with_recent_spread
+from jaxcal.cli._demo import no_change_forecasts
 from jaxcal.datasets import us_macro
 
 
-def test_demo_tests_both_forecasts(capsys):
+def test_the_demo_tells_its_story(capsys):
     assert main(["demo"]) == 0
-    output = capsys.readouterr().out
-    assert output.count("GBT") == 2
-    assert output.count("Diagnosis of") == 2
-    assert "Mean energy score over 162 periods" in output
+    _, first, second, third = re.split(r"\n-+\n", capsys.readouterr().out)
+    assert first.startswith("The forecast is not calibrated")
+    before, after = map(float, re.findall(r"\d\.\d\d", second))
+    assert after < 0.95 * before
+    # The closing words say that faults remain, as the later years were calmer.
+    assert "too_wide" in third
+
+
+@pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_story_holds_for_other_seeds(seed):
+    values = us_macro().values
+    obs, forecast = values[40:], no_change_forecasts(values, np.random.default_rng(seed))
+    diagnosis = jaxcal.diagnose(obs[:81], forecast[:81], horizon=1)
+    assert diagnosis.findings[0].kind == "signal"
+    before, after = (
+        jaxcal.scores.energy_score(obs[81:], x, fair=False).mean()
+        for x in (forecast[81:], diagnosis.mend(forecast[81:]))
+    )
+    assert after < 0.95 * before
 
 
 def test_demo_forecasts_use_only_the_past():
     values = us_macro().values[:60]
     altered = np.concatenate([values[:50], values[50:] + 5])
-    before, after = (var_forecasts(x, np.random.default_rng(0)) for x in (values, altered))
+    before, after = (no_change_forecasts(x, np.random.default_rng(0)) for x in (values, altered))
     np.testing.assert_array_equal(before[:11], after[:11])
     assert not np.allclose(before[11], after[11])
-
-
-def test_the_mending_uses_only_the_past():
-    pool = np.random.default_rng(0).normal(size=(30, 21, 2))
-    altered = np.concatenate([pool[:20, 0], pool[20:, 0] + 5])
-    before, after = (
-        with_recent_spread(y, pool[:, 1:], np.random.default_rng(0)) for y in (pool[:, 0], altered)
-    )
-    np.testing.assert_array_equal(before[:21], after[:21])
-    assert after[21].std() > 2 * before[21].std()
