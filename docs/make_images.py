@@ -27,6 +27,14 @@ def overview() -> None:
     save(jaxcal.calibration_test(obs, forecast).plot(), "overview")
 
 
+def diagnosis() -> None:
+    rng = np.random.default_rng(0)
+    obs = rng.normal(size=(200, 3))
+    forecast = rng.normal(size=(200, 50, 3)) * [1, 0.5, 1] + [0.8, 0, 0]
+    names = ["temperature", "wind", "pressure"]
+    save(jaxcal.diagnose(obs, forecast, variable_names=names).plot(), "diagnosis")
+
+
 def changing_spread() -> None:
     rng = np.random.default_rng(1)
     spread = np.repeat([0.7, 1.3], 150)[:, None]
@@ -60,5 +68,6 @@ def power_curves() -> None:
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
     overview()
+    diagnosis()
     changing_spread()
     power_curves()

@@ -4,18 +4,19 @@ from collections import defaultdict
 
 import numpy as np
 
-from jaxcal._report._advice import SIZES, coverage_in_words
+from jaxcal._diagnosis import KINDS
+from jaxcal._report._advice import COSTS, MEND, SIZES
 from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, as_html, tag
-from jaxcal._verdict import PASSED, CalibrationResult
-from jaxcal.io import UNTESTED, GroupedResult, GroupResult
+from jaxcal._verdict import CalibrationResult
+from jaxcal.io import GroupedResult, GroupResult, spanned_coverage, table_of
 from jaxcal.stats import share_below
 
 _MOST_LABELS, _ROWS_SHOWN = 24, 20
 _KEY = (
     "T periods, J members, d variables. A lower score is better. The shares of outcomes in the "
-    "50% and 90% ranges should be near those figures. A p-value below the level rejects; the "
-    "adjusted one counts all tests and groups. The bars should be flat; high on the right means "
-    "too many surprises."
+    "50% and 90% ranges should be near those figures, and are blank where ties or few members "
+    "leave them open. A p-value below the level rejects; the adjusted one counts all tests and "
+    "groups. The bars should be flat; high on the right means too many surprises."
 )
 
 
@@ -36,9 +37,10 @@ def _small_histogram(result: CalibrationResult) -> Html:
 
 
 def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> list[Block | Html]:
-    table, rows = grouped._table(), []
-    for group, (*cells, verdict) in zip(grouped._listed(), table.rows, strict=True):
-        if group.verdict not in (PASSED, UNTESTED):
+    listed = grouped._listed()
+    table, rows = grouped._table(listed), []
+    for group, (*cells, verdict) in zip(listed, table.rows, strict=True):
+        if grouped._fails(group):
             verdict = tag("strong", verdict)
         if group in detailed:
             verdict = tag("a", verdict, href=f"#group-{detailed.index(group)}")
@@ -57,8 +59,29 @@ def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> list[Blo
 
 
 def typical_coverage(grouped: GroupedResult) -> str:
-    shares = [[*group.result.coverage.values()] for group in grouped.groups if group.result]
-    return f"In the median group, t{coverage_in_words(*np.median(shares, axis=0))[1:]}"
+    """Of the widest region that most groups can speak of; empty if there is none."""
+    found = [spanned_coverage(group.result) for group in grouped.groups if group.result]
+    for share in sorted(found[0], reverse=True):
+        known = [held for coverage in found if (held := coverage[share]) is not None]
+        if 2 * len(known) > len(found):
+            return (
+                f"In the median group, the range that should hold {share:.0%} of outcomes held "
+                f"{np.median(known):.0%}."
+            )
+    return ""
+
+
+def common_faults(grouped: GroupedResult) -> list[Block]:
+    if not (causes := grouped._causes()):
+        return []
+    table = table_of(causes)
+    steps = (KINDS[cause.kind].advice if cause.kind else "" for cause in causes)
+    rows = [[*row, step] for row, step in zip(table.rows, steps, strict=True)]
+    return [
+        Heading("What is wrong, and what to do", 2),
+        Tabular([*table.header, "next step"], rows, table.numeric),
+        Paragraph(f"{COSTS} {MEND}", "quiet"),
+    ]
 
 
 def _sizes_by_label(grouped: GroupedResult) -> dict[str, dict[str, np.ndarray]]:

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcal import plot
-from jaxcal._diagnosis import Diagnosis
+from jaxcal._diagnosis import KINDS, Diagnosis, percent
 from jaxcal._report import _advice as advice
-from jaxcal._report._groups import group_table, typical_coverage, where_it_is_off
+from jaxcal._report._groups import common_faults, group_table, typical_coverage, where_it_is_off
 from jaxcal._report._html import blank_figure, image, page
-from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, tag, write_text
+from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, as_remark, tag, write_text
 from jaxcal._verdict import CalibrationResult, pvalue_text
 from jaxcal._version import __version__
 from jaxcal.io import GroupedResult, GroupResult, grouped_result
-from jaxcal.plot import SIZE
+from jaxcal.plot import SIZE, headline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,15 +28,9 @@ _OVERVIEW = (
 )
 _FLUCTUATION = (
     "How much more the outcomes surprised the forecast than it expected, over a rolling window. "
-    "Outside the band, it was miscalibrated for a time, even if that cancels overall."
+    "A stretch outside the band hints at a passing fault, even if that cancels overall."
 )
-_UNADJUSTED = (
-    "This group has one of the smallest p-values. From here on, none is adjusted for the number "
-    "of groups."
-)
-_TEST_LATER = (
-    "Fit a correction on earlier periods and test it on later ones, or it will flatter itself."
-)
+_UNADJUSTED = "In this section, p-values are not adjusted for the number of groups."
 _MOST_VARIABLES = 24
 _MOST_NAMES = 12
 
@@ -55,8 +49,18 @@ def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
     return [grouped.groups[k] for k in grouped._worst_first()[: count if grouped.by else 1]]
 
 
-def figure_of(result: CalibrationResult) -> "Figure":
-    return plot.overview(result, figure=blank_figure(SIZE))
+def verdict_within(grouped: GroupedResult, group: GroupResult) -> str:
+    """What must be said before a group's own verdict, which ignores the other groups."""
+    if group.diagnosis and group.diagnosis.findings and grouped.by and not grouped._fails(group):
+        return f"Among {len(grouped._pvalues)} groups, what follows could be chance."
+    return ""
+
+
+def figure_of(group: GroupResult) -> "Figure":
+    figure = plot.overview(group.result, figure=blank_figure(SIZE))
+    if isinstance(group._judge, Diagnosis):
+        headline(figure, group._judge._lead())
+    return figure
 
 
 def _paragraphs(texts: Iterable[str], kind: str | None = None) -> list[Paragraph]:
@@ -64,7 +68,9 @@ def _paragraphs(texts: Iterable[str], kind: str | None = None) -> list[Paragraph
 
 
 def _plots(result: CalibrationResult) -> list[Html]:
-    images = [image(figure_of(result), "Score PITs and score differences", _OVERVIEW)]
+    overview = plot.overview(result, figure=blank_figure(SIZE))
+    overview.suptitle("")  # The page has given the verdict.
+    images = [image(overview, "Score PITs and score differences", _OVERVIEW)]
     if np.isfinite(result.series.difference).all() and not result.sequential:
         figure = blank_figure((SIZE[0], 3.0))
         plot.fluctuation_path(result, ax=figure.subplots())
@@ -103,24 +109,16 @@ def _extent(result: CalibrationResult) -> Paragraph:
     )
 
 
-def _findings(result: CalibrationResult, diagnosis: Diagnosis) -> list[Block | Html]:
-    blocks: list[Block | Html] = [
-        *_paragraphs((x for x in diagnosis.warnings if x not in result.warnings), "warning"),
-        *_paragraphs(advice.reconciliation(result, diagnosis)),
-    ]
+def _findings(diagnosis: Diagnosis) -> list[Block | Html]:
     items = []
     for finding in diagnosis.findings:
-        step = (
-            "Mend that first, and look again."
-            if finding.follows
-            else advice.NEXT_STEPS[finding.kind]
-        )
-        title = tag("strong", advice.TITLES[finding.kind])
-        text = f" (p-value {pvalue_text(finding.pvalue)}). {finding.message}"
-        items.append(tag("li", title, text, tag("br"), tag("em", "Next step:"), f" {step}"))
-    if items:
-        blocks += [tag("ol", *items), Paragraph(_TEST_LATER, "quiet")]
-    return blocks
+        if not finding._is_negligible:
+            kind = KINDS[finding.kind]
+            cost = "" if finding.gain is None else f" (costs {percent(finding.gain)})"
+            fault = tag("strong", kind.title), f"{cost}. {finding.message}"
+            items.append(tag("li", *fault, tag("br"), tag("em", "Next step:"), f" {kind.advice}"))
+    listed: list[Block | Html] = [tag("ol", *items)] if items else []
+    return [*listed, *_paragraphs(diagnosis._negligible())]
 
 
 def _sizes(diagnosis: Diagnosis) -> list[Block | Html]:
@@ -130,49 +128,109 @@ def _sizes(diagnosis: Diagnosis) -> list[Block | Html]:
         key += f" These {len(rows)} of the {diagnosis.variables} variables are furthest off."
     blocks: list[Block | Html] = [Paragraph(key, "quiet"), Tabular(header, rows, range(1, 5))]
     if diagnosis.variables > 1:
-        figure = plot.sizes(diagnosis, figure=blank_figure((SIZE[0], 3.4)))
+        figure = plot.sizes(diagnosis.sizes, figure=blank_figure((SIZE[0], 3.4)))
         caption = "A calibrated forecast has a bias of 0 and a ratio of 1, give or take chance."
         blocks.append(image(figure, "Bias and spread ratio", caption))
     return blocks
 
 
-def _detail(group: GroupResult, failure: str | None, level: int) -> list[Block | Html]:
+def _faults(group: GroupResult, failure: str | None) -> list[Block | Html]:
+    if group.diagnosis is None:
+        return [Paragraph(failure)] if failure else []
+    blocks = _findings(group.diagnosis)
+    if blocks and group._judge is not group.diagnosis:
+        blocks.insert(0, Paragraph(advice.MONITORED, "quiet"))
+    return blocks
+
+
+def _evidence(group: GroupResult, level: int) -> list[Block | Html]:
     result = group.result
     assert result is not None
     blocks: list[Block | Html] = []
     if group.diagnosis is not None:
-        blocks.append(Heading("Diagnosis: what is wrong, and what to do", level))
-        blocks += _findings(result, group.diagnosis)
         blocks += [Heading("By how much", level), *_sizes(group.diagnosis)]
-    elif failure:
-        blocks += [Heading("Diagnosis", level), Paragraph(failure)]
-    blocks += [Heading("Tests", level), _extent(result), _tests(result)]
+    blocks += [Heading("Tests of the score", level), _extent(result), _tests(result)]
+    if isinstance(group._judge, Diagnosis):
+        blocks.append(Paragraph(advice.place_of_the_tests(result, group._judge), "quiet"))
     return [*blocks, Heading("Plots", level), *_plots(result)]
 
 
-def _settings(result: CalibrationResult) -> str:
+def _method(result: CalibrationResult, horizons: set[int]) -> str:
+    """The tests that gave the p-values, with only the options that they used."""
+    span = " to ".join(map(str, sorted({min(horizons), max(horizons)}))) if horizons else "unknown"
+    if result.sequential:
+        return f"sequential test; horizon {span}"
+    parts = [f"GBT test {result.gbt_test}", f"entropy test {result.entropy_test}"]
+    if result.gbt_test == "knueppel" or result.entropy_test == "t":
+        bandwidth = "automatic" if result.lags is None else result.lags
+        prewhitened = ", prewhitened" if result.prewhiten else ""
+        parts.append(f"HAC kernel {result.kernel}, bandwidth {bandwidth}{prewhitened}")
+    return "; ".join([*parts, f"horizon {span}"])
+
+
+def _settings(grouped: GroupedResult) -> str:
+    result = _first_tested(grouped)
     basis, scalings = result._basis, []
     if basis and basis.standardized:
         scalings.append("standardised")
     if basis and basis.weight_marks:
         scalings.append("weighted")
     variables = f" on {' and '.join(scalings)} variables" if scalings else ""
-    bandwidth = "automatic" if result.lags is None else result.lags
-    prewhitened = ", prewhitened" if result.prewhiten else ""
+    horizons = {g.result.horizon for g in grouped.groups if g.result and g.result.horizon}
     return (
-        f"Reduction {result.reduction}{variables}, {result.estimator} estimator; entropy test "
-        f"{result.entropy_test}; HAC kernel {result.kernel}, bandwidth {bandwidth}{prewhitened}; "
-        f"level {result.level:g}. jaxcal {__version__}."
+        f"Reduction {result.reduction}{variables}, {result.estimator} estimator; "
+        f"{_method(result, horizons)}; level {result.level:g}. jaxcal {__version__}."
     )
+
+
+def _reading(group: GroupResult) -> str:
+    assert group.result is not None
+    if isinstance(group._judge, Diagnosis):
+        lead = group._judge._lead()
+    else:
+        lead = group.result._reading("a diagnosis")
+    return f"{lead} {group.result._coverage.sentence()}"
 
 
 def _verdict(grouped: GroupedResult) -> Paragraph:
     if grouped.by:
-        reading, covered = grouped.reading, typical_coverage(grouped)
+        text = f"{grouped._lead()} {typical_coverage(grouped)}".strip()
     else:
-        reading = _first_tested(grouped)._reading("the diagnosis")
-        covered = _first_tested(grouped)._coverage.sentence()
-    return Paragraph(f"{reading} {covered}", "verdict rejected" if grouped.rejected else "verdict")
+        text = _reading(grouped.groups[0])
+    fails = any(map(grouped._fails, grouped.groups))
+    return Paragraph(text, "verdict rejected" if fails else "verdict")
+
+
+def _remarks(grouped: GroupedResult) -> list[Block]:
+    warnings = [warning for warning in grouped.warnings if not as_remark(warning).about_input]
+    remarks = [*_paragraphs(warnings, "warning"), *_paragraphs(grouped.notes, "quiet")]
+    return [Heading("Warnings and notes" if warnings else "Notes", 2), *remarks] if remarks else []
+
+
+def _of_one(grouped: GroupedResult, failures: Mapping[str, str]) -> list[Block | Html]:
+    (group,) = grouped.groups
+    blocks = _faults(group, failures.get(group.name))
+    if group.diagnosis and group.diagnosis.findings:
+        key = Paragraph(f"{advice.COSTS} {advice.MEND}", "quiet")
+        blocks = [Heading("What is wrong, and what to do", 2), *blocks, key]
+    return [*blocks, *_remarks(grouped), *_evidence(group, 2)]
+
+
+def _of_many(
+    grouped: GroupedResult, details: int, failures: Mapping[str, str]
+) -> list[Block | Html]:
+    detailed = worst(grouped, details)
+    blocks: list[Block | Html] = [*_paragraphs(grouped._scope(), "quiet"), *common_faults(grouped)]
+    blocks += [*where_it_is_off(grouped), *group_table(grouped, detailed), *_remarks(grouped)]
+    for i, group in enumerate(detailed):
+        blocks += [
+            Heading(f"{group.name}: {grouped._answer(group)}", 2, anchor=f"group-{i}"),
+            Paragraph(f"{_UNADJUSTED} {verdict_within(grouped, group)}".strip(), "quiet"),
+            Paragraph(_reading(group)),
+            *_faults(group, failures.get(group.name)),
+            *_evidence(group, 3),
+        ]
+    return blocks
 
 
 def report(
@@ -182,29 +240,18 @@ def report(
     summary: str,
     failures: Mapping[str, str],
 ) -> str:
-    answer, detailed = whole(grouped), worst(grouped, details)
     blocks: list[Block | Html] = [Heading("Calibration report", 1)]
     if files:
         blocks.append(Paragraph(" against ".join(files), "quiet"))
+    # A doubt about the input may void the verdict, so it alone comes before.
+    doubts = (warning for warning in grouped.warnings if as_remark(warning).about_input)
+    blocks += [*_paragraphs(doubts, "warning"), _verdict(grouped)]
     blocks.append(Paragraph(advice.INTRODUCTION, "quiet"))
-    blocks += [*_paragraphs(answer.warnings, "warning"), _verdict(grouped)]
-    if grouped.by:
-        blocks += [*where_it_is_off(grouped), *group_table(grouped, detailed)]
-    blocks += _paragraphs(answer.notes, "quiet")
-    for i, group in enumerate(detailed):
-        if grouped.by and group.result:
-            blocks += [
-                Heading(f"{group.name}: {group.verdict}", 2, anchor=f"group-{i}"),
-                Paragraph(_UNADJUSTED, "quiet"),
-                *_paragraphs(group.result.warnings, "warning"),
-                Paragraph(advice.coverage_in_words(*group.result.coverage.values())),
-                *_paragraphs(group.result.notes, "quiet"),
-            ]
-        blocks += _detail(group, failures.get(group.name), 3 if grouped.by else 2)
+    blocks += _of_many(grouped, details, failures) if grouped.by else _of_one(grouped, failures)
     blocks.append(Heading("Settings", 2))
     if summary:
         blocks.append(Paragraph(f"Read as {summary}.", "quiet"))
-    blocks.append(Paragraph(_settings(_first_tested(grouped)), "quiet"))
+    blocks.append(Paragraph(_settings(grouped), "quiet"))
     return page(": ".join(["Calibration report", *files[:1]]), blocks)
 
 
@@ -221,7 +268,8 @@ def write_report(
         result: From `calibration_test`, or from `io.calibration_by_group`, best with
             `diagnose=True`.
         path: The HTML file.
-        diagnosis: For a single result, that of the same forecast. It adds faults and sizes.
+        diagnosis: For a single result, that of the same forecast. The page then leads with its
+            verdict, and has the faults, their costs and their sizes.
         details: How many of the worst groups get a section of their own.
     """
     if isinstance(result, CalibrationResult):

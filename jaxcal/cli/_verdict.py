@@ -6,17 +6,28 @@ import io
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from jaxcal._diagnosis import Diagnosis
 from jaxcal._labels import Layout
-from jaxcal._report import figure_of, report, whole, worst
+from jaxcal._report import (
+    MONITORED,
+    figure_of,
+    place_of_the_tests,
+    report,
+    verdict_within,
+    whole,
+    worst,
+)
 from jaxcal._support import (
+    Block,
     CalibrationWarning,
     Heading,
     Paragraph,
+    Remark,
     as_remark,
     as_text,
     check_writable,
@@ -55,61 +66,69 @@ _METHOD = (
     "gbt",
     "horizon",
 )
-# A report sums up the sizes of this many groups at most, the worst first.
-_DIAGNOSED_FOR_REPORT = 1000
+# A diagnosis takes far longer than a test, so only the worst groups get one, unless asked.
+_MOST_DIAGNOSED = 100
 
 
 @contextmanager
-def _messages() -> Iterator[None]:
-    """Warnings go to standard error as plain lines, each once, also if an error follows."""
+def _messages() -> Iterator[Callable[[], None]]:
+    """Warnings go to standard error as plain lines, each once, also if an error follows.
+
+    They come at the end. The function that this yields prints the doubts about the input earlier.
+    """
+    said: set[str] = set()
+
+    def say(only_doubts: bool = True) -> None:
+        for warning in caught:
+            given = next(iter(getattr(warning.message, "args", ())), "")
+            is_doubt, text = getattr(given, "about_input", False), str(warning.message)
+            if text not in said and (is_doubt or not only_doubts):
+                said.add(text)
+                print(f"jaxcal: warning: {printable(text)}", file=sys.stderr)
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
         try:
-            yield
+            yield say
         except ValueError as error:
             raise ValueError(printable(str(error))) from error
         finally:
-            for text in dict.fromkeys(str(warning.message) for warning in caught):
-                print(f"jaxcal: warning: {printable(text)}", file=sys.stderr)
+            say(only_doubts=False)
 
 
 def run(args: argparse.Namespace) -> int:
     # A label may not exist in the terminal's encoding.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with spelled_as_flags(), _messages():
-        _check_options(args)
-        groups = _read_groups(args)
-        if args.plot and groups.by:
-            raise ValueError(
-                f"--plot draws one test, and there are groups by {', '.join(groups.by)}. Keep one "
-                "with --select, or use --report."
-            )
-        method = {name: getattr(args, name) for name in _METHOD}
-        method |= {"member_axis": groups.member_axis, "progress": not args.quiet}
-        grouped = run_groups(
-            groups, args.sequential, adjust=args.adjust, level=args.level, **method
-        )
-        diagnose = args.diagnose or bool(args.given)
-        count = _groups_to_diagnose(args, grouped, diagnose)
-        grouped, failures = with_diagnoses(grouped, groups, count, given=args.given, **method)
-        for group in worst(grouped, args.details):
-            own = group.diagnosis.warnings if group.diagnosis else ()
-            warn_caller(text for text in own if group.result and text not in group.result.warnings)
-        _write_files(grouped, failures, groups.summary, args)
-    shown = worst(grouped, args.details) if diagnose else []
-    if args.json:
-        # Outside `spelled_as_flags`, so that this is what the saved result's `to_dict` gives.
-        print(json.dumps(_json(grouped, shown), allow_nan=False, indent=2))
-    else:
+    with _messages() as say_doubts:
         with spelled_as_flags():
-            print(_text(grouped, shown, failures, groups.summary))
+            grouped, failures, summary = _assess(args)
+            warn_caller(grouped.warnings)
+            _write_files(grouped, failures, summary, args)
+            shown = worst(grouped, args.details) if args.diagnose or args.given else []
+            text = _text(grouped, shown, failures, summary)
+        if args.json:
+            # Outside `spelled_as_flags`, so that this is what the saved result's `to_dict` gives.
+            text = json.dumps(_json(grouped, shown), allow_nan=False, indent=2)
+        say_doubts()
+        print(text, flush=True)
     return _REJECTED if args.fail_on_reject and grouped.rejected else 0
 
 
-def _groups_to_diagnose(args: argparse.Namespace, grouped: GroupedResult, asked: bool) -> int:
-    for_text = (args.details if grouped.by else 1) if asked else 0
-    return max(for_text, _DIAGNOSED_FOR_REPORT if args.report else 0)
+def _assess(args: argparse.Namespace) -> tuple[GroupedResult, dict[str, str], str]:
+    """The results; by a group's name, why it has no diagnosis; and how the files were read."""
+    _check_options(args)
+    groups = _read_groups(args)
+    if args.plot and groups.by:
+        raise ValueError(
+            f"--plot draws one test, and there are groups by {', '.join(groups.by)}. Keep one "
+            "with --select, or use --report."
+        )
+    method = {name: getattr(args, name) for name in _METHOD}
+    method |= {"member_axis": groups.member_axis, "progress": not args.quiet}
+    grouped = run_groups(groups, args.sequential, adjust=args.adjust, level=args.level, **method)
+    count = max(args.details, _MOST_DIAGNOSED) if args.diagnose or args.given or args.report else 0
+    return *with_diagnoses(grouped, groups, count, given=args.given, **method), groups.summary
 
 
 def _check_options(args: argparse.Namespace) -> None:
@@ -168,7 +187,7 @@ def _write_files(
         result.save(args.save)
     if args.plot and not isinstance(result, GroupedResult):
         with replacing(args.plot) as scratch:
-            figure_of(result).savefig(scratch, dpi=200)
+            figure_of(grouped.groups[0]).savefig(scratch, dpi=200)
     if args.report:
         files = [Path(name).resolve().name for name in (args.forecasts, args.observations) if name]
         write_text(args.report, report(grouped, args.details, files, summary, failures))
@@ -183,24 +202,53 @@ def _json(grouped: GroupedResult, shown: list[GroupResult]) -> dict[str, Any]:
     return document
 
 
-def _answer(grouped: GroupedResult) -> str:
+def _doubts(grouped: GroupedResult) -> tuple[Remark, ...]:
     """All warnings are on standard error. A saved verdict also needs the doubts about its input."""
-    answer = whole(grouped)
     is_saved = not (sys.stdout.isatty() and sys.stderr.isatty())
-    doubts = tuple(x for x in map(as_remark, answer.warnings) if is_saved and x.about_input)
-    if isinstance(answer, GroupedResult):
-        return answer._text(doubts)
-    return str(dataclasses.replace(answer, warnings=doubts))
+    return tuple(x for x in map(as_remark, grouped.warnings) if is_saved and x.about_input)
+
+
+def _diagnosis(
+    diagnosis: Diagnosis, doubts: tuple[str, ...] = (), notes: tuple[str, ...] = ()
+) -> str:
+    return f"{dataclasses.replace(diagnosis, warnings=doubts, notes=notes)}\n\n{diagnosis.sizes}"
+
+
+def _of_one(grouped: GroupedResult, asked: bool, failures: dict[str, str]) -> list[str]:
+    (group,), doubts = grouped.groups, _doubts(grouped)
+    result, judge = group.result, group._judge
+    assert result is not None
+    if isinstance(judge, Diagnosis):
+        # The tests' own reading is left out, as the diagnosis has counted them.
+        score = f"Mean score {result.mean_score:.4g}. {result._coverage.sentence()}"
+        tests: list[Block] = [Heading(result._heading()), result._table(), Paragraph(score)]
+        aside = Paragraph(place_of_the_tests(result, judge))
+        return [_diagnosis(judge, doubts, grouped.notes), as_text([*tests, aside], width=88)]
+    parts = [str(dataclasses.replace(result, warnings=doubts))]
+    if asked and group.diagnosis:
+        parts += [as_text([Paragraph(MONITORED)], width=88), _diagnosis(group.diagnosis)]
+    return [*parts, *(failures.values() if asked else ())]
+
+
+def _of_many(
+    grouped: GroupedResult, shown: list[GroupResult], failures: dict[str, str]
+) -> list[str]:
+    parts = [grouped._text(_doubts(grouped))]
+    for group in shown:
+        heading = as_text([Heading(x) for x in (group.name, verdict_within(grouped, group)) if x])
+        found = _diagnosis(group.diagnosis) if group.diagnosis else failures.get(group.name, "")
+        parts.append(f"{heading}\n{found}")
+    return parts
 
 
 def _text(
     grouped: GroupedResult, shown: list[GroupResult], failures: dict[str, str], summary: str
 ) -> str:
-    parts = [_answer(grouped)]
+    parts = (
+        _of_many(grouped, shown, failures)
+        if grouped.by
+        else _of_one(grouped, bool(shown), failures)
+    )
     if summary:
-        parts.insert(0, as_text([Paragraph(f"Read as {summary}.")], break_on_hyphens=True))
-    for group in shown:
-        heading = as_text([Heading(group.name)]) + "\n" if grouped.by else ""
-        found = group.diagnosis
-        parts.append(heading + (f"{found}\n\n{found.sizes}" if found else failures[group.name]))
+        parts.append(as_text([Paragraph(f"Read as {summary}.")], break_on_hyphens=True))
     return "\n".join(map(printable, "\n\n".join(parts).split("\n")))

@@ -80,7 +80,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 def _add_output(add: Callable[..., argparse.Action]) -> None:
     add("--json", action="store_true", help="print JSON in place of text")
-    add("--diagnose", action="store_true", help="also say what is wrong")
+    add("--diagnose", action="store_true", help="test in every way, and say what is wrong")
     add(
         "--given",
         metavar="A,B",
@@ -97,7 +97,7 @@ def _add_output(add: Callable[..., argparse.Action]) -> None:
         metavar="N",
         type=_count,
         default=5,
-        help="diagnose and plot the N groups with the smallest p-values (default: 5)",
+        help="show the N worst groups in full (default: 5). At most 100 groups are diagnosed, or N",
     )
     add("--fail-on-reject", action="store_true", help="exit with 3 if calibration is rejected")
     add("--quiet", action="store_true", help="show no progress bars")

@@ -44,7 +44,8 @@ def calibration_by_group(
             if they are independent or positively dependent. "none" leaves the p-values alone.
         level: The significance level of the verdicts.
         progress: Show a progress bar on standard error when the work takes long.
-        diagnose: Give each group its `diagnosis` too.
+        diagnose: Give each group its `diagnosis` too, which can also `mend` that group's later
+            rows. The text then leads with the groups' common faults.
         given: As for `jaxcal.diagnose`.
         horizon: As for `jaxcal.calibration_test`. By default, each group's leads give its own.
         **options: Those of `calibration_test`, such as `reduction` and `nan_policy`.
@@ -52,12 +53,9 @@ def calibration_by_group(
     groups = split(obs, forecast, layout or Layout(), nan_policy=options.get("nan_policy", "raise"))
     options["horizon"] = horizon
     result = run_groups(groups, False, adjust=adjust, level=level, progress=progress, **options)
-    if not diagnose and given is None:
-        return result
-    result, failures = with_diagnoses(
-        result, groups, len(result.groups), progress, given=given, **options
-    )
-    warn_caller(dict.fromkeys(failures.values()))
+    count = len(result.groups) if diagnose or given is not None else 0
+    result, failures = with_diagnoses(result, groups, count, progress, given=given, **options)
+    warn_caller(dict.fromkeys([*result.warnings, *failures.values()]))
     return result
 
 
@@ -122,7 +120,7 @@ def run_groups(
     with progress_bar(len(groups.assemblers), "groups", show=progress and bool(groups.by)) as bar:
         for labels, assemble in groups.assemblers.items():
             with warnings.catch_warnings():
-                # Each result keeps its own; one for all is given below.
+                # Each result keeps its own; the caller gives one for all.
                 warnings.simplefilter("ignore", CalibrationWarning)
                 alone = progress and len(groups.assemblers) == 1
                 outcomes[labels] = _run_one(
@@ -138,5 +136,4 @@ def run_groups(
             f"None of the {len(result.groups):,} groups by {', '.join(groups.by)} can be tested. "
             f"The first, {first.name}: {first.error}"
         )
-    warn_caller(result.warnings)
     return result

@@ -1,5 +1,6 @@
 """One group's result, as a row of a table and as remarks."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +23,8 @@ class GroupResult:
         adjusted_pvalue: `result.pvalue`, adjusted for the number of groups tested.
         verdict: That of `result` if the adjusted p-value is below the level, else "no evidence
             against calibration"; or "not tested".
-        diagnosis: If one was asked for and could be made. `save` does not store it.
+        diagnosis: If one was asked for and could be made. It has more tests than `result`, and is
+            not adjusted for the number of groups. `save` does not store it.
     """
 
     labels: dict[str, str]
@@ -35,6 +37,43 @@ class GroupResult:
     @property
     def name(self) -> str:
         return ", ".join(f"{column}={label}" for column, label in self.labels.items())
+
+    @property
+    def _judge(self) -> Diagnosis | CalibrationResult | None:
+        """What has the last word. Only a sequential test stays valid when it is run again."""
+        is_monitored = self.result is not None and self.result.sequential is not None
+        return self.result if is_monitored else self.diagnosis or self.result
+
+    @property
+    def _warnings(self) -> list[Remark]:
+        """Those of the result and of the diagnosis, once each."""
+        own = list(map(as_remark, self.result.warnings if self.result else ()))
+        if self.diagnosis is None:
+            return own
+        if self._judge is self.diagnosis and self.diagnosis.findings:
+            # That the tests could not tell is moot, once the diagnosis can.
+            own = [warning for warning in own if warning.code != "drift_or_dependence"]
+        said = {warning.code or warning for warning in own}
+        more = map(as_remark, self.diagnosis.warnings)
+        return [*own, *(warning for warning in more if (warning.code or warning) not in said)]
+
+    @property
+    def _notes(self) -> list[str]:
+        parts = (part.notes for part in (self.result, self.diagnosis) if part)
+        return list(dict.fromkeys(note for notes in parts for note in notes))
+
+
+def spanned_coverage(result: CalibrationResult) -> dict[float, float | None]:
+    """The coverage to show. A region that is wider than the whole ensemble would reassure."""
+    widest = max(result._coverage._shares())
+    return {
+        share: _known(held) if share < widest + 1e-6 else None
+        for share, held in result.coverage.items()
+    }
+
+
+def _known(number: float) -> float | None:
+    return None if math.isnan(number) else number
 
 
 def row_of(group: GroupResult) -> dict[str, Any]:
@@ -51,8 +90,8 @@ def row_of(group: GroupResult) -> dict[str, Any]:
         "warnings": " ".join(result.warnings) if result else "",
         "error": group.error or "",
         "mean_score": result and result.mean_score,
-        "coverage_50": result and result.coverage[0.5],
-        "coverage_90": result and result.coverage[0.9],
+        "coverage_50": result and _known(result.coverage[0.5]),
+        "coverage_90": result and _known(result.coverage[0.9]),
         **_typical_sizes(group.diagnosis),
     }
 
@@ -64,7 +103,7 @@ def _typical_sizes(diagnosis: Diagnosis | None) -> dict[str, float | None]:
     sizes = diagnosis.sizes
     return {
         "bias_in_spreads": float(np.median(sizes.bias.estimate[usable] / sizes.spread[usable])),
-        "spread_ratio": float(np.median(sizes.spread_ratio.estimate[usable])),
+        "spread_ratio": _known(float(np.median(sizes.spread_ratio.estimate[usable]))),
     }
 
 

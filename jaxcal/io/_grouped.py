@@ -1,6 +1,7 @@
 """The results of many groups, as text, tables and files."""
 
 import csv
+import functools
 import io
 import os
 from collections.abc import Mapping, Sequence
@@ -9,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxcal._diagnosis import KINDS, Finding, percent
 from jaxcal._support import (
     Axis,
     Block,
     Event,
     Findings,
+    Heading,
+    Paragraph,
     Remark,
     Tabular,
     as_html,
@@ -21,6 +25,7 @@ from jaxcal._support import (
     as_text,
     opened_document,
     require,
+    spelled,
     spreadsheet_text,
     tag,
     typed,
@@ -28,13 +33,15 @@ from jaxcal._support import (
     write_text,
 )
 from jaxcal._verdict import PASSED, CalibrationResult, decode, encode, pvalue_text
-from jaxcal.io._group import GroupResult, digest, row_of
+from jaxcal.io._causes import Cause, common_causes, table_of
+from jaxcal.io._group import GroupResult, digest, row_of, spanned_coverage
 from jaxcal.io._multiplicity import ADJUSTMENTS, adjusted
 
 UNTESTED = "not tested"
 _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
-_SHORT_TABLE = 20
+_SHORT_TABLE, _WORST_ROWS = 20, 10
+_NOT_REJECTED = "not rejected"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,13 +79,13 @@ class GroupedResult:
             for g in self.groups
             if g.error
         ]
-        remarks += [(g, text) for g in self.groups if g.result for text in g.result.warnings]
+        remarks += [(g, text) for g in self.groups for text in g._warnings]
         return digest(sorted(remarks, key=lambda pair: not as_remark(pair[1]).about_input))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out, summed up in the same way."""
-        return digest([(g, text) for g in self.groups if g.result for text in g.result.notes])
+        return digest([(g, text) for g in self.groups for text in g._notes])
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON. A tested group has the entries of its result's `to_dict()`."""
@@ -90,6 +97,7 @@ class GroupedResult:
                 "adjusted_verdict": g.verdict,
                 "error": g.error,
             }
+            | self._first_cause(g)
             | ({"diagnosis": g.diagnosis.to_dict()} if g.diagnosis else {})
             for g in self.groups
         ]
@@ -103,8 +111,20 @@ class GroupedResult:
             "groups": groups,
         }
 
+    def _first_cause(self, group: GroupResult) -> dict[str, Any]:
+        cause, is_judged = self._cause(group), group.diagnosis and group._judge is group.diagnosis
+        return {
+            "first_cause": cause and cause.kind,
+            "gain": cause and cause.gain,
+            "adjusted_diagnosis_pvalue": self._pvalues[group] if is_judged else None,
+        }
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = (row_of(group) | self._first_cause(group) for group in self.groups)
+        return [row | {"first_cause": row["first_cause"] or ""} for row in rows]
+
     def _columns(self) -> dict[str, list[Any]]:
-        rows = [row_of(group) for group in self.groups]
+        rows = self._rows()
         columns = {name: [row[name] for row in rows] for name in rows[0]}
         labels = {
             f"group_{name}" if name in columns else name: [g.labels[name] for g in self.groups]
@@ -126,7 +146,7 @@ class GroupedResult:
             places = {label: place for place, label in enumerate(text)}
             codes.append([places[label] for label in labels])
         cells = np.ravel_multi_index(codes, [len(axis.text) for axis in axes]) if axes else None
-        rows = [row_of(group) for group in self.groups]
+        rows = self._rows()
         values = {}
         for name, example in rows[0].items():
             column = np.array(
@@ -174,36 +194,127 @@ class GroupedResult:
             by = tuple(map(str, record["by"]))
             return grouped_result(by, outcomes, record["adjust"], float(record["level"]))
 
-    def _table(self) -> Tabular:
+    @functools.cached_property
+    def _pvalues(self) -> dict[GroupResult, float]:
+        """Each tested group's adjusted p-value: its diagnosis', if that has the last word."""
+        own = {group: group._judge.pvalue for group in self.groups if group._judge}
+        return dict(
+            zip(own, adjusted(np.array([*own.values()]), self.adjust).tolist(), strict=True)
+        )
+
+    def _fails(self, group: GroupResult) -> bool:
+        return self._pvalues.get(group, 1) < self.level
+
+    def _cause(self, group: GroupResult) -> Finding | None:
+        findings = group.diagnosis.findings if group.diagnosis and self._fails(group) else []
+        return findings[0] if findings else None
+
+    def _causes(self) -> list[Cause]:
+        return common_causes(g.diagnosis for g in self.groups if g.diagnosis and self._cause(g))
+
+    def _answer(self, group: GroupResult) -> str:
+        """A group's verdict in a few words: its main fault, if that is known."""
+        if group.result is None:
+            return UNTESTED
+        if cause := self._cause(group):
+            return KINDS[cause.kind].title.lower()
+        return group.result.verdict if self._fails(group) else _NOT_REJECTED
+
+    def _lead(self) -> str:
+        """The verdict, the commonest cause and its cost."""
+        if not any(group.diagnosis for group in self.groups):
+            return self.reading
+        failing, tested = sum(map(self._fails, self.groups)), len(self._pvalues)
+        how = f"({100 * self.level:g}% level, {ADJUSTMENTS[self.adjust]} adjustment)"
+        parts = [f"The forecast is not calibrated in {failing} of {tested} groups {how}."]
+        if not failing:
+            parts = [f"No fault found in any of the {tested} groups {how}."]
+        parts += [cause.sentence() for cause in self._causes()[:1]]
+        if untested := len(self.groups) - tested:
+            parts.append(f"{untested} more could not be tested.")
+        return " ".join(parts)
+
+    def _scope(self) -> list[str]:
+        """What the lead rests on, where that differs from the released verdicts or is partial."""
+        diagnosed, found = sum(g.diagnosis is not None for g in self.groups), []
+        if 0 < diagnosed < len(self._pvalues):
+            more = spelled(python="", command=" To diagnose more, raise --details.")
+            found.append(
+                f"Only {diagnosed} of the {len(self._pvalues)} groups were diagnosed. Faults and "
+                f"costs are theirs, and the others have only the two tests of the score.{more}"
+            )
+        if set(self.rejected) != set(filter(self._fails, self.groups)):
+            uses = spelled(python="`rejected`", command="--fail-on-reject")
+            found.append(
+                f"The two tests of the score alone reject {len(self.rejected)} of the groups. "
+                f"They decide {uses}, and the verdict in files and data frames."
+            )
+        return found
+
+    def _table(self, groups: Sequence[GroupResult]) -> Tabular:
+        diagnosed = any(group.diagnosis for group in self.groups)
         sequential = any(group.result and group.result.sequential for group in self.groups)
-        tests = ["sequential p"] if sequential else ["GBT p", "entropy p"]
+        tests = ["sequential p"] if sequential else [] if diagnosed else ["GBT p", "entropy p"]
         figures = ["T", "J", "d", "score", "in 50%", "in 90%", *tests, "adjusted p"]
-        header, rows = [*self.by, *figures, "verdict"], []
-        for group in self._listed():
-            cells = [""] * len(figures)
-            if (result := group.result) and group.adjusted_pvalue is not None:
-                counts = (result.periods, result.members, result.variables)
-                own = [result.pvalue] if sequential else [result.gbt.pvalue, result.entropy.pvalue]
-                cells = [*map(str, counts), f"{result.mean_score:.4g}"]
-                cells += [f"{share:.0%}" for share in result.coverage.values()]
-                cells += map(pvalue_text, [*own, group.adjusted_pvalue])
-            verdict = "not rejected" if group.verdict == PASSED else group.verdict
-            rows.append([*group.labels.values(), *cells, verdict])
+        figures += ["cost"] if diagnosed else []
+        header, rows = [*self.by, *figures, "main fault" if diagnosed else "verdict"], []
+        for group in groups:
+            cells = self._figures(group)
+            row = (cells.get(name, "") for name in figures)
+            rows.append([*group.labels.values(), *row, self._answer(group)])
         return Tabular(header, rows, numeric=range(len(self.by), len(header) - 1))
 
+    def _figures(self, group: GroupResult) -> dict[str, str]:
+        if (result := group.result) is None:
+            return {}
+        cause, coverage = self._cause(group), spanned_coverage(result)
+        return {
+            "T": str(result.periods),
+            "J": str(result.members),
+            "d": str(result.variables),
+            "score": f"{result.mean_score:.4g}",
+            **{f"in {x:.0%}": f"{held:.0%}" for x, held in coverage.items() if held is not None},
+            "sequential p": pvalue_text(result.pvalue),
+            "GBT p": pvalue_text(result.gbt.pvalue),
+            "entropy p": pvalue_text(result.entropy.pvalue),
+            "adjusted p": pvalue_text(self._pvalues[group]),
+            "cost": percent(cause.gain) if cause and cause.gain is not None else "",
+        }
+
     def _worst_first(self) -> list[int]:
-        """The places of the groups that were tested, by their p-values."""
-        tested = sorted((g.result.pvalue, k) for k, g in enumerate(self.groups) if g.result)
-        return [k for _, k in tested]
+        """The places of the tested groups: by the cost of their main fault, then by p-value."""
+
+        def rank(place: int) -> tuple[bool, float, float]:
+            group = self.groups[place]
+            cause, judge = self._cause(group), group._judge
+            cost = (cause and cause.gain) or 0
+            return not self._fails(group), -cost, judge.pvalue if judge else 1
+
+        return sorted((k for k, group in enumerate(self.groups) if group.result), key=rank)
 
     def _listed(self) -> list[GroupResult]:
         """The groups in the order of their labels or, if there are many, the worst first."""
         if len(self.groups) <= _SHORT_TABLE:
             return list(self.groups)
-        return sorted(self.groups, key=lambda group: group.result.pvalue if group.result else 2)
+        untested = (group for group in self.groups if group.result is None)
+        return [*(self.groups[k] for k in self._worst_first()), *untested]
 
     def _blocks(self, warnings: Sequence[str]) -> list[Block]:
-        return [Findings([self.reading], self.notes, warnings), self._table()]
+        # A doubt about the input may void the verdict, so it alone comes before.
+        doubts = [warning for warning in warnings if as_remark(warning).about_input]
+        technical = [warning for warning in warnings if warning not in doubts]
+        blocks: list[Block] = [Findings([self._lead()], warnings=doubts)]
+        if len(causes := self._causes()) > 1:
+            blocks += [Heading(""), table_of(causes), Heading("")]
+        listed = self._listed()
+        if len(listed) <= _SHORT_TABLE:
+            blocks.append(self._table(listed))
+        else:
+            all_rows = spelled(python="to_pandas() has all", command="--output writes all")
+            blocks.append(Paragraph(f"The worst {_WORST_ROWS} of {len(listed)} ({all_rows}):"))
+            blocks.append(self._table(listed[:_WORST_ROWS]))
+        notes = [x for x in self.notes if not any(x in doubt for doubt in doubts)]
+        return [*blocks, Findings([], [*self._scope(), *notes], technical)]
 
     def _text(self, warnings: Sequence[str]) -> str:
         """The text with only these warnings, as the command shows the others elsewhere."""

@@ -5,6 +5,7 @@ from jaxcal.plot._overview import SIZE, overview
 from jaxcal.plot._pit import ecdf_difference, pit_histogram
 from jaxcal.plot._power import power_curves
 from jaxcal.plot._sizes import sizes
+from jaxcal.plot._style import headline
 from jaxcal.plot._trend import trend
 
 __all__ = [

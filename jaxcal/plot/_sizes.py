@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from jaxcal._support import fold, require
-from jaxcal.plot._style import BLUE, GREY, PALETTE, axes, literal
+from jaxcal.plot._costs import costs
+from jaxcal.plot._style import BLUE, GREY, PALETTE, axes, headline, literal
 
-SIZE = (9.6, 3.6)
+SIZE = (10.4, 3.9)
 _TITLES = {"bias": "Bias: forecast − outcome", "spread_ratio": "Spread ÷ spread of the errors"}
 _IDEAL = {"bias": 0, "spread_ratio": 1}
 _LEADS = ("horizon", "lead", "lead_time", "leadtime", "step", "forecast_period", "l")
@@ -15,13 +16,13 @@ _MOST_NAMES = 30
 
 
 def sizes(diagnosis: Any, *, by: str | tuple[str, str] | None = None, figure: Any = None) -> Any:
-    """The bias on the left, and the spread ratio on the right: below 1 is too narrow.
+    """The verdict over the bias, the spread ratio (below 1 is too narrow) and the faults' costs.
 
     A vector is shown by variable, a path by lead, and a field as two maps. Over further axes,
     and over many lines, the median is shown.
 
     Args:
-        diagnosis: From `diagnose`, or its `sizes`.
+        diagnosis: From `diagnose`, or its `sizes` for the first two panels alone.
         by: The name of an axis to draw along, such as "lead"; or two names, for a map.
         figure: The empty Matplotlib figure to draw on, and to return. By default a new one.
     """
@@ -38,7 +39,14 @@ def sizes(diagnosis: Any, *, by: str | tuple[str, str] | None = None, figure: An
         kept = (event.ordered or tuple(k for k, size in enumerate(event.shape) if size > 1))[-2:]
     if figure is None:
         figure = require("matplotlib.pyplot", "plot").figure(figsize=SIZE, layout="constrained")
-    for name, ax in zip(_TITLES, figure.subplots(1, 2), strict=True):
+    findings = getattr(diagnosis, "findings", [])
+    widths = (1, 1, 0.7) if findings else (1, 1)
+    panels = figure.subplots(1, len(widths), width_ratios=widths)
+    if found is not diagnosis:
+        headline(figure, diagnosis._lead())
+    if findings:
+        costs(axes(panels[-1]), findings)
+    for name, ax in zip(_TITLES, panels[:2], strict=True):
         # An interval without an end is drawn to the edge.
         values = [np.where(np.isinf(x), np.nan, x) for x in getattr(found, name)]
         values[2] = np.where(np.isnan(values[2]), np.fmax.reduce(np.ravel(values)), values[2])

@@ -1,6 +1,7 @@
 """What all figures share. No global Matplotlib setting is changed."""
 
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,6 +43,11 @@ def legend_above(ax: Any) -> None:
 def literal(label: object) -> str:
     """A user's label, which Matplotlib must not take for mathematics."""
     return re.sub(r"[\x00-\x1f]", " ", str(label)).replace("$", r"\$")
+
+
+def headline(figure: Any, text: str) -> None:
+    """A title of whole sentences, wrapped to the figure's width."""
+    figure.suptitle(textwrap.fill(literal(text), int(11 * figure.bbox.width / figure.dpi)))
 
 
 def pvalue_label(pvalue: float) -> str:

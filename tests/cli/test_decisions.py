@@ -40,7 +40,7 @@ def test_a_scheduled_job(run):
         == pytest.approx(expected.pvalue)
     )
     assert run(line + "2")[0] == 0
-    assert run("--horizon 2")[0] == 2
+    assert json.loads(run("--horizon 2 --json")[1]).keys().isdisjoint(["sequential"])
 
 
 def test_weights_and_sizes_reach_json(run):
@@ -65,11 +65,14 @@ def test_groups_keep_their_labels_types_and_make_a_report(tmp_path):
     assert "Next step" in page
 
 
-def test_the_report_reconciles_a_diagnosis_with_a_verdict(tmp_path):
+def test_the_diagnosis_has_the_last_word_on_the_page(tmp_path):
     pair = POOL[:, 0, 0], POOL[:, 1:, 0]
     diagnosis = jaxcal.diagnose(2 * pair[0], pair[1])
     jaxcal.write_report(jaxcal.calibration_test(*pair), tmp_path / "r.html", diagnosis=diagnosis)
-    assert "found nothing, but the diagnosis did" in (tmp_path / "r.html").read_text()
+    page = (tmp_path / "r.html").read_text()
+    assert '<p class="verdict rejected">The forecast is not calibrated' in page
+    assert "no evidence against" not in page
+    assert "alone do not show the fault" in page
 
 
 def test_latitudes_of_groups_stay_numbers_in_their_order():

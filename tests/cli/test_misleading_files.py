@@ -4,6 +4,7 @@ The right p-values are those of the same data with every column's part spelled o
 """
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -52,7 +53,7 @@ def run(monkeypatch, capsys):
     ],
 )
 def test_right_result(run, case, line, periods, variables, gbt, entropy):
-    result = json.loads(run(case, f"test {line} --json --entropy t")[1])
+    result = json.loads(run(case, f"test {line} --json --entropy t --gbt knueppel")[1])
     assert (result["periods"], result["variables"]) == (periods, variables)
     pvalues = result["gbt"]["pvalue"], result["entropy"]["pvalue"]
     assert pvalues == pytest.approx((gbt, entropy), abs=6e-5)
@@ -100,7 +101,9 @@ def test_refusal(run, case, line, cause):
 )
 def test_warning_comes_before_the_verdict(run, tmp_path, case, line, cause):
     out = " ".join(run(case, f"test {line} --report {tmp_path / 'r.html'}")[1].split())
-    verdict = max(out.find("The forecast is"), out.find("There is no evidence"))
+    verdict = re.search(
+        "The forecast is not|No fault found|The evidence is borderline", out
+    ).start()
     assert 0 < out.index(cause) < verdict
     page = (tmp_path / "r.html").read_text("utf-8")
     assert 0 < page.index('<p class="warning">Check the input') < page.index('<p class="verdict')

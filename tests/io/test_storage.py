@@ -88,8 +88,11 @@ def test_stored_groups_open_and_are_written_alike(tmp_path):
     stored = io.GroupedResult.load(FORMATS / "grouped_result_v1.json")
     assert [group.result is None for group in stored.groups] == [False, True]
     summary = stored.to_dict()
-    for added in ("entropy_test", "mean_score", "coverage"):
+    for added in ("entropy_test", "gbt_test", "horizon", "mean_score", "coverage"):
         del summary["groups"][0][added]
+    for group in summary["groups"]:
+        for added in ("first_cause", "gain", "adjusted_diagnosis_pvalue"):
+            assert group.pop(added) is None
     assert summary == json.loads((FORMATS / "grouped_summary_v1.json").read_text())
     stored.to_csv(tmp_path / "g.csv")
     ours, theirs = (
