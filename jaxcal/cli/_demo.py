@@ -32,17 +32,30 @@ def _step(title: str, *results: object) -> None:
     print(*results, sep="\n", flush=True)
 
 
-def _scores(obs: np.ndarray, forecast: np.ndarray, mended: np.ndarray) -> list[str]:
+def _scores(obs: np.ndarray, forecast: np.ndarray) -> np.ndarray:
     # The fair score would flatter mended members, which are not independent draws.
-    before, after = (
-        np.asarray(jaxcal.scores.energy_score(obs, x, fair=False)) for x in (forecast, mended)
-    )
+    return np.asarray(jaxcal.scores.energy_score(obs, forecast, fair=False))
+
+
+def _change(before: np.ndarray, after: np.ndarray) -> str:
     change = after.mean() / before.mean() - 1
+    return f"{abs(change):.0%} {'better' if change < 0 else 'worse'}"
+
+
+def _comparison(
+    obs: np.ndarray, forecast: np.ndarray, mended: np.ndarray, names: tuple[str, ...]
+) -> list[str]:
+    before, after = _scores(obs, forecast), _scores(obs, mended)
+    alone = (
+        f"{name} {_change(*(_scores(obs[:, [k]], x[..., [k]]) for x in (forecast, mended)))}"
+        for k, name in enumerate(names)
+    )
     return [
         f"Mean energy score (lower is better): {before.mean():.2f} as issued, "
         f"{after.mean():.2f} mended.",
-        f"That is {abs(change):.0%} {'better' if change < 0 else 'worse'}. The mended forecast "
-        f"wins in {np.sum(after < before)} of these {len(obs)} quarters.",
+        f"That is {_change(before, after)}. The mended forecast wins in "
+        f"{np.sum(after < before)} of these {len(obs)} quarters.",
+        f"Each alone: {', '.join(alone)}.",
     ]
 
 
@@ -71,7 +84,7 @@ def run(_: argparse.Namespace) -> int:
     mended = diagnosis.mend(forecast[late])
     _step(
         f"2. Mend the second half, {times[half]} to {times[-1]}, without seeing its outcomes",
-        *_scores(obs[late], forecast[late], mended),
+        *_comparison(obs[late], forecast[late], mended, names),
     )
 
     _step("3. What is still wrong with the mended forecast?", diagnosed(late, mended))
