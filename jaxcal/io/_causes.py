@@ -25,8 +25,8 @@ class Cause(NamedTuple):
         known = [gain for gain in self.gains if gain is not None]
         return percent(float(np.median(known))) if known else ""
 
-    def sentence(self) -> str:
-        where = f"in {len(self.gains)} of them"
+    def sentence(self, among: str) -> str:
+        where = f"in {len(self.gains)} of {among}"
         if self.kind is None:
             return f"That costs next to nothing {where}."
         verb = "typically costs" if len(self.gains) > 1 else "costs"

@@ -229,7 +229,9 @@ class GroupedResult:
         parts = [f"The forecast is not calibrated in {failing} of {tested} groups {how}."]
         if not failing:
             parts = [f"No fault found in any of the {tested} groups {how}."]
-        parts += [cause.sentence() for cause in self._causes()[:1]]
+        explained = sum(self._fails(g) for g in self.groups if g.diagnosis)
+        among = "them" if explained == failing else f"the {explained} that were diagnosed"
+        parts += [cause.sentence(among) for cause in self._causes()[:1]]
         if untested := len(self.groups) - tested:
             parts.append(f"{untested} more could not be tested.")
         return " ".join(parts)

@@ -79,7 +79,9 @@ def test_the_plot_has_the_verdict_and_the_costs(grouped):
 def test_a_report_diagnoses_only_the_worst_and_says_so(run, monkeypatch):
     monkeypatch.setattr(_verdict, "_MOST_DIAGNOSED", 2)
     run("fc.nc obs.nc --by site --details 0 --report r.html --output r.csv")
-    assert "Only 2 of the 22 groups were diagnosed" in Path("r.html").read_text()
+    page = Path("r.html").read_text()
+    assert "Only 2 of the 22 groups were diagnosed" in page
+    assert "of the 2 that were diagnosed" in page
     assert pd.read_csv("r.csv").first_cause.count() == 2
 
 
