@@ -41,7 +41,7 @@ def test_flusight(real_data, capsys):
     assert members.shape == (53, 55, 100, 4)
     for group, place, ensemble in zip(groups, ordered[0].location.unique(), members, strict=True):
         assert group["labels"] == {"location": place}
-        assert_agrees(group, truth[place][dates].to_numpy().reshape(55, 4), ensemble)
+        assert_agrees(group, truth[place][dates].to_numpy().reshape(55, 4), ensemble, horizon=4)
 
 
 def test_innsbruck(real_data, capsys):
@@ -60,4 +60,7 @@ def test_rmm1(real_data, capsys):
         [daily[start + np.timedelta64(day, "D")] for day in range(45)]
         for start in forecast.S.values
     ]
-    assert_agrees(printed(capsys, *paths, "--floor-lead"), np.array(obs), forecast.RMM1.values)
+    starts = forecast.S.values
+    overlapping = np.searchsorted(starts, starts + np.timedelta64(45, "D")) - np.arange(len(starts))
+    entry = printed(capsys, *paths, "--floor-lead")
+    assert_agrees(entry, np.array(obs), forecast.RMM1.values, horizon=int(overlapping.max()))
