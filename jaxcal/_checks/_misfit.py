@@ -81,6 +81,10 @@ def _shifted(fit: _Fit) -> Remark | None:
         moved = errors(fit.obs[max(shift, 0) : periods + min(shift, 0)], fit.centre[ours])
         before, after = given[ours] @ weights, moved @ weights
         if after.sum() < (0.8 if shift > 0 else 0.6) * before.sum():
+            # Where the scale shrinks, later outcomes are nearer to any forecast at all.
+            outcomes = fit.obs[max(shift, 0) : periods + min(shift, 0)]
+            if after.sum() > 0.95 * np.sum(errors(outcomes, 0 * outcomes) @ weights):
+                continue
             ratios[shift], sizes[shift] = after.sum() / before.sum(), moved.mean()
             # Errors that overlap can be a little smaller by chance, but not half the size.
             if _is_clear(before - after) and (ratios[shift] < 0.5 or _is_lasting(before - after)):

@@ -70,6 +70,10 @@ def _rests_on_horizon(papers: CalibrationResult, look: Look, conditions: list[Co
     return _together(papers_pvalue, symptoms_of(free, conditions, list(KINDS))) >= papers.level
 
 
+def _cost(fault: Fault) -> float:
+    return -1 if fault.gain is None else fault.gain
+
+
 def _finding(
     fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float, is_first: bool
 ) -> Finding:
@@ -178,7 +182,9 @@ def diagnose(
     mender = None
     if pvalue < level:
         explanation = Explanation(problem, look, symptoms, conditions, sizes)
-        for fault in explanation.faults(_NAMING * level):
+        # A fault that showed only once another was corrected may prove the costlier.
+        faults = sorted(explanation.faults(_NAMING * level), key=_cost, reverse=True)
+        for fault in faults:
             share = KINDS[fault.name].share / shares.sum()
             findings.append(_finding(fault, problem, sizes, level, share, not findings))
         kinds = [KINDS[finding.kind] for finding in findings]

@@ -24,6 +24,7 @@ class Kind:
 
     Attributes:
         title: A few words for a heading.
+        cause: The same within a sentence.
         advice: What its author can do about it.
         share: Of the level. Faults that are common, and costly while still faint, get more.
         test: Its evidence in one look, or None where it cannot apply.
@@ -40,6 +41,7 @@ class Kind:
     """
 
     title: str
+    cause: str
     advice: str
     share: float
     test: Callable[[Look, Sequence[Condition]], Symptom | None]
@@ -90,6 +92,7 @@ def _by_condition(look: Look, symptom: Symptom) -> Array:
 KINDS = {
     "bias": Kind(
         "Biased",
+        "a bias",
         "Check units and dates. Then shift the members, as mend does.",
         share=20,
         test=tests.bias,
@@ -99,6 +102,7 @@ KINDS = {
     ),
     "too_narrow": Kind(
         "Too narrow",
+        "too little spread",
         "Move the members away from their mean, as mend does, or add the noise that they lack.",
         share=12,
         test=partial(tests.spread, side=+1),
@@ -110,6 +114,7 @@ KINDS = {
     ),
     "too_wide": Kind(
         "Too wide",
+        "too much spread",
         "Move the members towards their mean, as mend does.",
         share=8,
         test=partial(tests.spread, side=-1),
@@ -121,6 +126,7 @@ KINDS = {
     ),
     "dependence": Kind(
         "Wrong dependence",
+        "wrong dependence between the variables",
         "Draw the variables jointly, or mix them as mend does. Leave each one's own spread alone.",
         share=12,
         test=tests.dependence,
@@ -130,6 +136,7 @@ KINDS = {
     ),
     "tails": Kind(
         "Wrong tails",
+        "wrong tails",
         "Change the law of the noise, as from a normal to Student's t, or let mend reshape it.",
         share=6,
         test=tests.tails,
@@ -138,6 +145,7 @@ KINDS = {
     ),
     "skew": Kind(
         "Wrong skewness",
+        "wrong skewness",
         "Forecast on another scale, such as logarithms, or let mend reshape the members.",
         share=3,
         test=tests.skew,
@@ -146,6 +154,7 @@ KINDS = {
     ),
     "signal": Kind(
         "The mean moves wrongly",
+        "a mean that moves wrongly",
         "Regress the outcomes on the forecast's mean, as mend does.",
         share=4,
         test=tests.signal,
@@ -154,6 +163,7 @@ KINDS = {
     ),
     "spread_skill": Kind(
         "The spread does not track the errors",
+        "a spread that does not track the errors",
         "Let the spread vary less, or more, from period to period, as mend does.",
         share=3,
         test=tests.spread_skill,
@@ -162,6 +172,7 @@ KINDS = {
     ),
     "regime": Kind(
         "Depends on conditions",
+        "errors that depend on conditions",
         "Add these conditions to the model, or diagnose and mend their periods apart.",
         share=12,
         test=tests.regime,
@@ -171,6 +182,7 @@ KINDS = {
     ),
     "time_varying": Kind(
         "Changes over time",
+        "a change over time",
         "Look for what changed then. Fit the model to recent periods, or let it adapt.",
         share=4,
         test=tests.time_varying,
@@ -181,6 +193,7 @@ KINDS = {
     ),
     "clustering": Kind(
         "Surprises cluster",
+        "errors that follow earlier ones",
         "Let the forecast react to its recent errors. If they overlap, raise the horizon.",
         share=3,
         test=tests.clustering,

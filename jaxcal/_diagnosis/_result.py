@@ -20,7 +20,7 @@ class Finding:
     Attributes:
         kind: "bias", "too_narrow", "too_wide", "dependence", "tails", "skew", "signal",
             "spread_skill", "regime", "time_varying" or "clustering".
-        pvalue: Of its own tests once the findings before it are corrected, adjusted for all the
+        pvalue: Of its own tests once the faults that hid it are corrected, adjusted for all the
             tests that the diagnosis makes.
         message: The finding in plain words.
         variables: Those in which it shows on its own, clearest first: names if there are any,
@@ -28,8 +28,8 @@ class Finding:
         periods: For "time_varying", the first and last period of the stretch that differs:
             labels if there are any, else row numbers. Otherwise empty.
         follows: Always empty: what merely follows from another fault is no finding.
-        gain: The share of the score that correcting it removes, after the findings before it and
-            on the periods diagnosed; None if there is no such correction. The score is the plain
+        gain: The share of the score that correcting it removes, once the faults that hid it are
+            corrected, on the periods diagnosed; None if there is no such correction. The score is the plain
             energy score, with each variable in units of its usual spread.
     """
 
@@ -126,24 +126,24 @@ class Diagnosis:
             return (
                 f"The evidence is borderline. The paper's two tests alone reject the forecast "
                 f"({_shown(self._papers_pvalue)}), but not all tests together ({shown}). If there "
-                f"is a fault, the likeliest is this: {KINDS[self._suspect].title.lower()}."
+                f"is a fault, the likeliest is {KINDS[self._suspect].cause}."
             )
         if not self.findings:
             return (
                 f"No fault found ({shown}). That is no proof of calibration: small faults need "
                 "many periods to show."
             )
-        first, title = self.findings[0], KINDS[self.findings[0].kind].title.lower()
+        first, cause = self.findings[0], KINDS[self.findings[0].kind].cause
         if all(finding._is_negligible for finding in self.findings):
             return (
                 f"The forecast is not quite calibrated ({shown}), but that costs next to nothing."
             )
-        cost = "" if first.gain is None else f", which costs {percent(first.gain)} of its score"
-        return f"The forecast is not calibrated ({shown}). Its main fault: {title}{cost}."
+        cost = "" if first.gain is None else f", at a cost of {percent(first.gain)} of its score"
+        return f"The forecast is not calibrated ({shown}). Its main fault is {cause}{cost}."
 
     def _negligible(self) -> list[str]:
-        kinds = [finding.kind for finding in self.findings if finding._is_negligible]
-        return [f"Certain, but negligible for the score: {', '.join(kinds)}."] if kinds else []
+        kinds = [KINDS[x.kind].cause for x in self.findings if x._is_negligible]
+        return [f"Certain, but negligible for the score: {'; '.join(kinds)}."] if kinds else []
 
     def _extent(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"

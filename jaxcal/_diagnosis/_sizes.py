@@ -77,8 +77,9 @@ class Sizes:
         rows = [["variable", "bias", interval, "spread ratio", interval]]
         for k in chosen:
             rows.append([names[k] if names else str(k)])
-            for (value, low, high), style in ((self.bias, "+.3g"), (self.spread_ratio, ".2f")):
-                rows[-1] += [f"{value[k]:{style}}", f"{low[k]:{style}} to {high[k]:{style}}"]
+            for estimate, shown in ((self.bias, _signed), (self.spread_ratio, "{:.2f}".format)):
+                value, low, high = (shown(x[k]) for x in estimate)
+                rows[-1] += [value, f"{low} to {high}"]
         return rows
 
     def __repr__(self) -> str:
@@ -87,6 +88,10 @@ class Sizes:
         if hidden := len(self.spread) - len(rows):
             blocks.append(Paragraph(f"and {hidden} variables that are less far off"))
         return as_text(blocks)
+
+
+def _signed(x: float) -> str:
+    return f"{x:+.0f}" if 100 <= abs(x) < 1e7 else f"{x:+.3g}"
 
 
 class Errors(NamedTuple):

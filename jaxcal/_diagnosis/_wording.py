@@ -13,6 +13,7 @@ from jaxcal._runtime import Problem
 from jaxcal.stats import Array, ratio
 
 _LISTED = 3
+_NOTABLE_CORRELATION = 0.03
 _CHANGES = {
     (Topic.LOCATION, True): "lie higher, relative to the forecast,",
     (Topic.LOCATION, False): "lie lower, relative to the forecast,",
@@ -62,7 +63,7 @@ class Case:
         """The variables that point the way that the symptom does, and a clause that names them."""
         effects = self.symptom.singles.effect[self.culprits]
         found = self.culprits[effects * self.symptom.effect > 0]
-        if not len(found) or self.is_single:
+        if len(found) in (0, len(self.everything)):
             return self.everything, ""
         return found, f", most clearly for {self.some(found)}"
 
@@ -88,10 +89,10 @@ class Case:
                 f" The errors{whose} are {_number(there)} times as large as expected {first}, "
                 f"and {_number(elsewhere)} {second}."
             )
-        return (
-            f" The mean error{whose} is {_number(there)} sd {first}, and {_number(elsewhere)} sd "
-            f"{second}."
+        there_off, elsewhere_off = (
+            f"{_number(abs(x))} sd too {'low' if x > 0 else 'high'}" for x in (there, elsewhere)
         )
+        return f" The forecast{whose} is {there_off} {first}, and {elsewhere_off} {second}."
 
 
 def bias(case: Case) -> str:
@@ -99,7 +100,7 @@ def bias(case: Case) -> str:
     amounts, spreads = case.sizes.bias.estimate[columns], case.sizes.spread[columns]
 
     def size(i: int) -> str:
-        scaled = f", or {_number(abs(amounts[i]) / spreads[i])} sd" if spreads[i] else ""
+        scaled = f", or {_number(abs(amounts[i]) / spreads[i])} of its sd" if spreads[i] else ""
         return f"by {_number(abs(amounts[i]))}{scaled}"
 
     if case.is_single:
@@ -152,6 +153,8 @@ def dependence(case: Case) -> str:
 
     side = "low" if symptom.effect > 0 else "high"
     given, wanted = correlations.on_average(look).mean()
+    is_general = symptom.over is not Over.EACH and len(case.culprits) > _LISTED
+    is_general &= abs(given - wanted) > _NOTABLE_CORRELATION
     on_grid = not event.is_flat or event.ordered
     if on_grid and symptom.over is Over.AVERAGE and symptom.row:
         axis, (ours, theirs) = list(look.scope.neighbours.items())[symptom.row - 1]
@@ -162,7 +165,7 @@ def dependence(case: Case) -> str:
         along |= np.isin(first * count + second, ours * count + theirs)
         text = f"too {side} between neighbours along {event.axes[axis].name}"
         text += f" ({against(*pairs.mean(along))})"
-    elif len(case.culprits) and (symptom.over is Over.EACH or len(case.culprits) <= _LISTED):
+    elif len(case.culprits) and not is_general:
         text = case.by_side("too low for", "too high for", lambda which: _listing(which, pair))
     elif symptom.over is Over.PATTERN:
         text = "too low for some pairs of variables, too high for others"
@@ -266,7 +269,7 @@ def clustering(case: Case) -> str:
         marked, share = series > np.median(series), "half"
         opening, event = "Errors persist", "an error in the upper half"
     text = f"{opening}{case.agreeing()[1]}, though the forecast could have known the earlier ones."
-    caveat = f"That presumes that forecasts {horizon} or more periods apart do not overlap."
+    caveat = f"That presumes that the horizon is indeed {horizon}."
     again = ratio(np.sum(marked[horizon:] & marked[:-horizon]), np.sum(marked[:-horizon]))
     if again < 1.1 * marked.mean():
         return f"{text} {caveat}"

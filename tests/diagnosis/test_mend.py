@@ -91,7 +91,9 @@ def test_rain_stays_rain_and_counts_stay_counts():
 def test_a_correction_from_a_peak_holds_in_the_calm_after_it():
     scale = np.geomspace(1000, 1, 600)[:, None]
     obs, members, right = OBS * scale, MEMBERS * scale[..., None], RIGHT * scale[..., None]
-    mended = diagnose(obs[:300], members[:300]).mend(members[500:])
+    diagnosis = diagnose(obs[:300], members[:300])
+    mended = diagnosis.mend(members[500:])
+    assert not diagnosis.warnings
     assert regained(obs[500:], members[500:], mended, right[500:]) > 0.8
 
 
