@@ -1,6 +1,6 @@
-"""The error rates of the options, the intervals, the sequential test and `compare`.
+"""The error rates of the options, the intervals and the sequential test.
 
-python benchmarks/decisions.py [--runs 2000] [options] [linear] [intervals] [sequential] [compare]
+python benchmarks/decisions.py [--runs 2000] [options] [linear] [intervals] [sequential]
 
 Rates of power take a quarter of the runs.
 """
@@ -102,18 +102,8 @@ def sequential(runs, rng):
     yield "median periods to find spread × 1.25: from the start, from period 260", delays
 
 
-def compare(runs, rng):
-    def result(obs, members):
-        return jaxcal.calibration_test(obs, rng.standard_normal((200, members, 4)), progress=False)
-
-    for horizon in (1, 4):
-        outcomes = (overlapping(rng, horizon, 200, 4) for _ in range(runs))
-        pvalues = [jaxcal.compare(result(y, 10), result(y, 50)).pvalue for y in outcomes]
-        yield f"10 against 50 members, horizon {horizon}", [np.mean(np.less(pvalues, 0.05))]
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (options, linear, intervals, sequential, compare)}
+    parts = {part.__name__: part for part in (options, linear, intervals, sequential)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--runs", type=int, default=2000)

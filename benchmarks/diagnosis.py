@@ -193,7 +193,8 @@ SCENARIOS = {
 }
 # Those of the tests' own benchmark, with the horizon where there is one.
 SCENARIOS |= {
-    f"Calibrated: {name}": Scenario(told(*design), None) for name, design in CALIBRATED.items()
+    f"Calibrated: {name}": Scenario(told(*design), None)
+    for name, design in list(CALIBRATED.items())[1:]
 }
 SCENARIOS |= {
     f"Calibrated, horizon not given: {name}": Scenario(CALIBRATED[name].simulate, None)

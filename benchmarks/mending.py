@@ -1,6 +1,6 @@
 """What `mend` gains on real forecasts, beside member-by-member regression.
 
-    JAXCAL_DATA=FOLDER python benchmarks/mending.py [sets] [epidemic] [--split NAME] [--every N]
+    JAXCAL_DATA=FOLDER python benchmarks/mending.py [sets] [epidemic] [planted] [--split NAME]
 
 The figure is the plain energy score after mending over that before, on periods that the fit has not
 seen. FOLDER has third-party data: `forecasts/*.npz` with `obs`, `forecast` and `horizon`, and the
@@ -123,6 +123,22 @@ def sets(folder, args):
         print(f"| {label} | {x[0]:.3f} | {x[1]:.3f} |")
 
 
+def planted(folder, args):
+    """Not of `mend`: are a bias and a wrong spread, planted in real ensembles, found first?"""
+    rng, locations, right = np.random.default_rng(0), flusight(folder), []
+    for run in range(args.runs):
+        members = rng.permuted(np.arange(100)[None].repeat(55, 0), axis=1)[..., None]
+        pool = np.take_along_axis(locations[run % len(locations)].forecast, members, axis=1)
+        obs, members = pool[:, 0], pool[:, 1:]
+        mean, sd = members.mean(axis=1, keepdims=True), members.std(axis=1, keepdims=True)
+        side, (stretch, kind) = rng.choice([-1, 1]), [(0.5, "too_narrow"), (2, "too_wide")][run % 2]
+        faulty = mean + 0.7 * side * sd + stretch * (members - mean)
+        found = jaxcal.diagnose(obs, faulty, progress=False).findings
+        right.append({finding.kind for finding in found[:2]} == {"bias", kind})
+    print(f"Bias of 0.7 sd first or second with spread × 0.5: {np.mean(right[::2]):.1%}")
+    print(f"With spread × 2: {np.mean(right[1::2]):.1%}")
+
+
 def epidemic(folder, args):
     (starts, weeks), order = WINDOWS[args.split], -1 if SPLITS[args.split][1] else 1
     found = []
@@ -141,10 +157,13 @@ def epidemic(folder, args):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["sets", "epidemic"])
+    parser.add_argument("parts", nargs="*", default=["sets", "epidemic", "planted"])
     parser.add_argument("--split", choices=SPLITS, default="halves")
     parser.add_argument("--every", type=int, default=1, help="take one location in so many")
+    parser.add_argument("--runs", type=int, default=500, help="with planted faults")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jaxcal.CalibrationWarning)
     for part in arguments.parts:
-        {"sets": sets, "epidemic": epidemic}[part](Path(os.environ["JAXCAL_DATA"]), arguments)
+        {"sets": sets, "epidemic": epidemic, "planted": planted}[part](
+            Path(os.environ["JAXCAL_DATA"]), arguments
+        )

@@ -70,10 +70,6 @@ def _rests_on_horizon(papers: CalibrationResult, look: Look, conditions: list[Co
     return _together(papers_pvalue, symptoms_of(free, conditions, list(KINDS))) >= papers.level
 
 
-def _cost(fault: Fault) -> float:
-    return -1 if fault.gain is None else fault.gain
-
-
 def _finding(
     fault: Fault, problem: Problem, sizes: Sizes, level: float, share: float, is_first: bool
 ) -> Finding:
@@ -182,9 +178,7 @@ def diagnose(
     mender = None
     if pvalue < level:
         explanation = Explanation(problem, look, symptoms, conditions, sizes)
-        # A fault that showed only once another was corrected may prove the costlier.
-        faults = sorted(explanation.faults(_NAMING * level), key=_cost, reverse=True)
-        for fault in faults:
+        for fault in explanation.faults(_NAMING * level):
             share = KINDS[fault.name].share / shares.sum()
             findings.append(_finding(fault, problem, sizes, level, share, not findings))
         kinds = [KINDS[finding.kind] for finding in findings]

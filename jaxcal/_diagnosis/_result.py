@@ -20,7 +20,7 @@ class Finding:
     Attributes:
         kind: "bias", "too_narrow", "too_wide", "dependence", "tails", "skew", "signal",
             "spread_skill", "regime", "time_varying" or "clustering".
-        pvalue: Of its own tests once the faults that hid it are corrected, adjusted for all the
+        pvalue: Of its own tests once the findings before it are corrected, adjusted for all the
             tests that the diagnosis makes.
         message: The finding in plain words.
         variables: Those in which it shows on its own, clearest first: names if there are any,
@@ -28,7 +28,7 @@ class Finding:
         periods: For "time_varying", the first and last period of the stretch that differs:
             labels if there are any, else row numbers. Otherwise empty.
         follows: Always empty: what merely follows from another fault is no finding.
-        gain: The share of the score that correcting it removes, once the faults that hid it are
+        gain: The share of the score that correcting it removes, once the findings before it are
             corrected, on the periods diagnosed; None if there is no such correction. The score is the plain
             energy score, with each variable in units of its usual spread.
     """
@@ -48,7 +48,8 @@ class Diagnosis:
     """Whether a forecast is calibrated and, if not, what is wrong with it.
 
     Attributes:
-        findings: The costliest first. Empty exactly if the forecast is not rejected.
+        findings: The costliest first, then the costliest of what remains once that is corrected,
+            and so on. Empty exactly if the forecast is not rejected.
         level: The bound on the chance that a calibrated forecast is rejected.
         periods: The number of periods examined.
         members: The size of the largest ensemble, or the number of draws.
@@ -153,11 +154,19 @@ class Diagnosis:
             f"(family-wise level {100 * self.level:g}%)"
         )
 
+    def _cost_of(self, finding: Finding) -> str:
+        assert finding.gain is not None
+        earlier = self.findings[: self.findings.index(finding)]
+        # Such a fault showed, or could be corrected, only after those.
+        was_hidden = any(x.gain is not None and x.gain < finding.gain - 0.001 for x in earlier)
+        cost = f"costs {percent(finding.gain)}"
+        return f"{cost} once the above is corrected" if was_hidden else cost
+
     def _blocks(self) -> list[Block]:
         items: list[str] = []
         for finding in self.findings:
             if not finding._is_negligible:
-                cost = "" if finding.gain is None else f" (costs {percent(finding.gain)})"
+                cost = "" if finding.gain is None else f" ({self._cost_of(finding)})"
                 items.append(f"{len(items) + 1}. {finding.kind}{cost}: {finding.message}")
         # A doubt about the input may void the verdict, so it alone comes before.
         doubts = [x for x in self.warnings if as_remark(x).about_input]

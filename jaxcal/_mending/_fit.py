@@ -100,7 +100,9 @@ class Fitter:
         weights = (self.training.known & counted) / (self.sd / frame.unit + (0.25 if even else 4))
         return ratio(weights, weights.sum(axis=0))
 
-    def _nearer(self, amounts: np.ndarray, frame: Frame, bounds: Bounds, weights: np.ndarray) -> np.ndarray:
+    def _nearer(
+        self, amounts: np.ndarray, frame: Frame, bounds: Bounds, weights: np.ndarray
+    ) -> np.ndarray:
         """A first shift, where the forecast is so far off that the CRPS has no curvature."""
         errors = (self.training.obs - self.mean) / frame.unit
         mean = np.sum(weights * errors, axis=0)
