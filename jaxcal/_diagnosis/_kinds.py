@@ -73,13 +73,13 @@ def _side_of_spread(sizes: Sizes, side: int) -> Array:
 
 
 def _in_stretch(look: Look, symptom: Symptom) -> Array:
-    """1 in the stretch. A fault that the other periods share is no change, and stays out."""
+    """1 in the stretch. A fault of most periods, or that the others share, stays out."""
     inside, series = symptom.stretch, symptom.series
     there, elsewhere = series[inside].mean(), series[~inside].mean()
-    if there * elsewhere < 0:
-        outside = max(elsewhere / there, -1)
-    else:
-        outside = -inside.sum() / (~inside).sum() if abs(elsewhere) > abs(there) / 3 else 0
+    is_shared = there * elsewhere > there**2 / 3 or inside.mean() > 0.5
+    outside = -inside.sum() / (~inside).sum()
+    if not is_shared:
+        outside = max(elsewhere / there, -1) if there * elsewhere < 0 else 0
     values = np.where(inside, 1, outside)
     return np.broadcast_to(values, look.scope.known.shape)
 

@@ -29,8 +29,8 @@ class Finding:
             labels if there are any, else row numbers. Otherwise empty.
         follows: Always empty: what merely follows from another fault is no finding.
         gain: The share of the score that correcting it removes, once the findings before it are
-            corrected, on the periods diagnosed; None if there is no such correction. The score is the plain
-            energy score, with each variable in units of its usual spread.
+            corrected, on the periods diagnosed; None if there is no such correction.
+            The score is the plain energy score, with each variable in units of its usual spread.
     """
 
     kind: str

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from jaxcal._labels._execute import Recipe
-
 Gridded: TypeAlias = "xr.DataArray | xr.Dataset"
 # Polars' and Arrow's tables serve too, through their `to_pandas`.
 Labelled: TypeAlias = "pd.DataFrame | pd.Series | Gridded"
@@ -120,7 +118,7 @@ class Provenance:
     """The `Columns` of a labelled forecast, which can also tell how it was read."""
 
     column: Columns
-    recipe: Callable[[], "Recipe"]
+    recipe: Callable[[], Any]  # an `_execute.Recipe`, which stands on this module
 
     def __call__(self, name: str, each: str) -> np.ndarray | None:
         return self.column(name, each)

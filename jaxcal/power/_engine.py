@@ -157,7 +157,7 @@ class Engine:
                 wanted = study.replications - start - offset
                 if wanted > 0:
                     verdicts = count_verdicts(
-                        study, job, batch[:wanted], self._checkpoint.is_earlier
+                        study, job, batch[:wanted], is_earlier=self._checkpoint.is_earlier
                     )
                     added += verdicts.counts
                     self._reasons = self._reasons or verdicts.reasons

@@ -51,7 +51,7 @@ def grouped():
 def test_many_groups_get_their_common_causes_and_worst_rows(grouped):
     text = str(grouped)
     assert text.startswith("The forecast is not calibrated in 4 of 22 groups")
-    assert "in 3 of them: biased, which typically costs" in " ".join(text.split())
+    assert "in 3 of them is a bias, which typically costs" in " ".join(text.split())
     sites = [line.split()[0] for line in text.splitlines() if " 60 " in line]
     assert (len(sites), sites[:2]) == (10, ["0", "1"])
 

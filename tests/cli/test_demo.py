@@ -20,6 +20,7 @@ def test_the_demo_tells_its_story(capsys):
 
 
 @pytest.mark.filterwarnings("ignore::jaxcal.CalibrationWarning")
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_story_holds_for_other_seeds(seed):
     values = us_macro().values

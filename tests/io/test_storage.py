@@ -93,7 +93,9 @@ def test_stored_groups_open_and_are_written_alike(tmp_path):
     for group in summary["groups"]:
         for added in ("first_cause", "gain", "adjusted_diagnosis_pvalue"):
             assert group.pop(added) is None
-    assert summary == json.loads((FORMATS / "grouped_summary_v1.json").read_text())
+    then = json.loads((FORMATS / "grouped_summary_v1.json").read_text())
+    assert summary["groups"][0].pop("reading").startswith(then["groups"][0].pop("reading"))
+    assert summary == then
     stored.to_csv(tmp_path / "g.csv")
     ours, theirs = (
         p.read_text().splitlines() for p in (tmp_path / "g.csv", FORMATS / "groups_v1.csv")

@@ -130,11 +130,11 @@ def test_counts_depend_on_neither_batches_nor_other_designs():
 def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
     batches = []
 
-    def counting(*arguments):
+    def counting(*arguments, **options):
         batches.append(len(arguments[-1]))
         if len(batches) == 3:
             raise KeyboardInterrupt
-        return count_verdicts(*arguments)
+        return count_verdicts(*arguments, **options)
 
     expected = power.run(study())
     monkeypatch.setattr("jaxcal.power._engine.count_verdicts", counting)
