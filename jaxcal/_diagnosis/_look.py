@@ -90,10 +90,8 @@ def _look(
         shares: Array = scope.shares.astype(dtype)
         return device, (obs.astype(dtype), members, weights.astype(dtype), shares, sides)
 
-    with progress_bar(len(places) * size, "periods", show=progress and len(places) > 1) as bar:
-        results = run_blocks(
-            block_features, None, arguments, len(places), dtype, lambda: bar.update(size)
-        )
+    with progress_bar(len(places), "blocks", show=progress and len(places) > 1) as bar:
+        results = run_blocks(block_features, None, arguments, len(places), dtype, bar.update)
     by_period = joined(results, count)
     return Look(scope, jax.tree.map(lambda x: np.ascontiguousarray(x.T, np.float64), by_period))
 

@@ -74,7 +74,9 @@ class _Judge(NamedTuple):
         return 2 * np.minimum(self.gbt_pvalue(series), self.entropy_pvalue(series))
 
 
-def count_verdicts(study: Study, job: Job, series: np.ndarray, *, is_earlier: bool = False) -> Verdicts:
+def count_verdicts(
+    study: Study, job: Job, series: np.ndarray, *, is_earlier: bool = False
+) -> Verdicts:
     """Test `series` of shape (replications, estimators, reductions, ROWS, periods) in every cell.
 
     A cell with fewer periods takes the first ones.
