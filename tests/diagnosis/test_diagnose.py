@@ -120,7 +120,11 @@ def test_counts_and_ragged_ensembles(rng):
     members = rng.poisson(0.3, (T, 11)).astype(float)
     members[rng.random(members.shape) < 0.4] = np.nan
     assert diagnose(rng.poisson(0.3, T), members, nan_policy="omit").findings == []
-    assert diagnose(rng.poisson(1, T), members, nan_policy="omit").findings[0].kind == "bias"
+    # A Poisson law with too low a mean has too low a variance too.
+    findings = diagnose(rng.poisson(1, T), members, nan_policy="omit").findings
+    messages = {finding.kind: finding.message for finding in findings}
+    assert findings[0].kind in ("bias", "too_narrow")
+    assert "too low" in messages["bias"]
 
 
 @pytest.mark.long
