@@ -124,9 +124,14 @@ def semidefinite_root(cov: Array, tolerance: float) -> Array:
     # The NaN of a failed factorisation would reach the gradient.
     root = factorise(jnp.where(definite, cov, identity)).root
     pivoted = jnp.vectorize(lambda x: _pivoted_root(x, 10 * tolerance), signature="(d,d)->(d,d)")
-    return lax.cond(
-        _anywhere(~definite), lambda: jnp.where(definite, root, pivoted(cov)), lambda: root
-    )
+
+    def either() -> Array:
+        return jnp.where(definite, root, pivoted(cov))
+
+    # An accelerator's host must wait for a condition, which small matrices do not repay.
+    if cov.shape[-1] <= _MAX_UNROLLED:
+        return either()
+    return lax.cond(_anywhere(~definite), either, lambda: root)
 
 
 def transform(matrix: Array, points: Array) -> Array:
