@@ -34,6 +34,7 @@ class _Sign(NamedTuple):
 
     strength: float
     words: str
+    opposed: bool = False  # two members move against each other, as those of a chain never do
 
 
 def _sample(problem: Problem, samples: Samples) -> Sample:
@@ -155,7 +156,7 @@ def _odd_pair(height: np.ndarray) -> _Sign | None:
         noise = (1 + math.sqrt(n / (periods * worth))) ** 2 - 1
         strength = max(strength, np.linalg.eigvalsh(correlations)[-1] - noise)
     how = "together" if together else "in opposite directions"
-    return _Sign(strength, f"members {i + 1} and {j + 1} tend to move {how}")
+    return _Sign(strength, f"members {i + 1} and {j + 1} tend to move {how}", not together)
 
 
 def _in_families(sample: Sample, height: np.ndarray) -> bool:
@@ -176,14 +177,14 @@ def unlike_members(problem: Problem, samples: Samples, time: float) -> Iterator[
         return
     if (ranks := _independent(_ranks(sample))) is None:
         return
-    if time > 1 and not _in_families(sample, ranks.height):
-        return
     signs = [
         _odd_member(ranks.height, "above the others", "below the others"),
         _odd_member(ranks.remoteness, "far from the others", "near the middle"),
         _odd_pair(ranks.height),
     ]
     harmful = [x for x in signs if x and x.strength * one_member_shift(problem) > NOTABLE_SHIFT]
+    if harmful and time > 1 and not _in_families(sample, ranks.height):
+        harmful = [x for x in harmful if x.opposed]
     if not harmful or sorted_by_a_key(problem):
         return
     words = max(harmful, key=lambda sign: sign.strength).words

@@ -113,3 +113,10 @@ def test_plain_draws_get_no_warning(rng, law):
     shapes = [(20, 3, 1), (20, 50, 2), (60, 5, 4), (200, 20, 3), (2000, 11, 1)] * 40
     warned = sum(bool(codes(*forecast(rng, law, shape))) for shape in shapes)
     assert warned <= at_most(0.002, len(shapes))
+
+
+def test_antithetic_pairs_whose_neighbours_are_a_little_alike(rng):
+    half = rng.normal(size=(200, 10, 4))
+    half[:, 1:] += 0.3 * half[:, :-1]
+    members = np.concatenate([half, -half], axis=1)
+    assert "unlike_members" in codes(rng.normal(size=(200, 4)), members)
