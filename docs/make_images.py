@@ -40,7 +40,7 @@ def changing_spread() -> None:
     spread = np.repeat([0.7, 1.3], 150)[:, None]
     obs, forecast = spread * rng.normal(size=(300, 3)), rng.normal(size=(300, 50, 3))
     months = np.datetime64("2000-01-01", "M") + np.arange(300)
-    result = jaxcal.calibration_test(obs, forecast, times=months.astype("datetime64[D]"))
+    result = jaxcal.calibration_test(obs, forecast, times=months.astype("datetime64[D]"), horizon=1)
     figure, (left, right) = plt.subplots(1, 2, figsize=(9.6, 3.2), layout="constrained")
     plot.difference_over_time(result, ax=left)
     plot.fluctuation_path(result, ax=right)
