@@ -16,6 +16,7 @@ from jaxcal._labels import (
     to_arrays,
     unlike_measures,
     weights_by_label,
+    weights_on_cells,
 )
 from jaxcal._support import (
     Axis,
@@ -106,17 +107,8 @@ def _aligned(
 def _aligned_weights(obs: ArrayLike, parts: Parts, layout: Layout, partial: bool) -> np.ndarray:
     """The weights take the members' own way through the alignment."""
     members, weights, _ = parts
-    on_grids = all(hasattr(x, "dims") and hasattr(x, "dtype") for x in (members, weights))
-    if not on_grids or not set(weights.dims) <= set(members.dims):
-        raise ValueError(
-            "Weighted takes two plain arrays, or two DataArrays, the weights with some of the "
-            "members' dimensions. Pass .to_numpy() of both, with the axes (periods, members, ...)."
-        )
-    weights = weights.reindex_like(members)
-    if weights.isnull().any():
-        raise ValueError("Some members have no weight. Give the weights the members' labels.")
-    spread = weights.broadcast_like(members).transpose(*members.dims)
-    stand_in = members.copy(data=np.asarray(spread, float))
+    remedy = "Pass .to_numpy() of both, with the axes (periods, members, ...)."
+    stand_in = members.copy(data=weights_on_cells(weights, members, remedy))
     stand_in.attrs, stand_in.encoding = {}, {}
     found = to_arrays(obs, stand_in, dataclasses.replace(layout, fill_value=()), partial).forecast
     most, least = np.fmax.reduce(found, axis=-1), np.fmin.reduce(found, axis=-1)

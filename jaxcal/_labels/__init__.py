@@ -21,7 +21,7 @@ from jaxcal._labels._layout import (
     is_labelled,
 )
 from jaxcal._labels._units import canonical
-from jaxcal._labels._weights import weights_by_label
+from jaxcal._labels._weights import weights_by_label, weights_on_cells
 
 if TYPE_CHECKING:
     from jaxcal._labels._execute import Recipe

@@ -1,4 +1,4 @@
-"""Weights of variables that are given by name or by label."""
+"""Weights of variables, or of members, that are given by name or by label."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -57,3 +57,17 @@ def weights_by_label(
             )
         found.append(fitting[0])
     return values[tuple(found)]
+
+
+def weights_on_cells(weights: Any, members: Any, remedy: str = "") -> np.ndarray:
+    """A weight for each value of `members`. `remedy` ends the error for other forms."""
+    on_grids = all(hasattr(x, "dims") and hasattr(x, "dtype") for x in (members, weights))
+    if not on_grids or not set(weights.dims) <= set(members.dims):
+        raise ValueError(
+            "Weighted takes two plain arrays, or two DataArrays, the weights with some of the "
+            f"members' dimensions. {remedy}".strip()
+        )
+    weights = weights.reindex_like(members)
+    if weights.isnull().any():
+        raise ValueError("Some members have no weight. Give the weights the members' labels.")
+    return np.asarray(weights.broadcast_like(members).transpose(*members.dims), float)

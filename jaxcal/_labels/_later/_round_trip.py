@@ -13,6 +13,7 @@ from jaxcal._labels._later._cells import GridCells, TableCells
 from jaxcal._labels._layout import Change, Labelled, Layout, Remarks, check_size
 from jaxcal._labels._pair import Pair
 from jaxcal._labels._sources import Source
+from jaxcal._labels._weights import weights_on_cells
 from jaxcal._support import warn_caller
 
 
@@ -45,7 +46,9 @@ def round_trip(forecast: Labelled, weights: Any, recipe: Recipe, change: Change)
             "The forecasts have several values for one period, member and variable. If a column "
             "or dimension tells them apart, pass one of its labels at a time."
         )
-    shares = None if weights is None else _of_members(gathered(_on_cells(weights, forecast)))
+    shares = None
+    if weights is not None:
+        shares = _of_members(gathered(weights_on_cells(weights, forecast).ravel()))
     changed = np.full(cells.size, np.nan)
     changed[numbers[kept]] = np.asarray(change(members, shares)).ravel()[places[kept]]
     return cells.with_values(changed)
@@ -96,19 +99,6 @@ def _slots(
         )
     sizes = np.bincount(period[representatives(draw, draws)])
     return (draw - (np.cumsum(sizes) - sizes)[period])[:, None]
-
-
-def _on_cells(weights: Any, members: Any) -> np.ndarray:
-    on_grids = all(hasattr(x, "dims") and hasattr(x, "dtype") for x in (members, weights))
-    if not on_grids or not set(weights.dims) <= set(members.dims):
-        raise ValueError(
-            "Weighted takes two plain arrays, or two DataArrays, the weights with some of the "
-            "members' dimensions."
-        )
-    weights = weights.reindex_like(members)
-    if weights.isnull().any():
-        raise ValueError("Some members have no weight. Give the weights the members' labels.")
-    return np.asarray(weights.broadcast_like(members).transpose(*members.dims), float).ravel()
 
 
 def _of_members(weights: np.ndarray) -> np.ndarray:
