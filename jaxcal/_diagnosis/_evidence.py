@@ -24,10 +24,6 @@ class Evidence(NamedTuple):
         """The same, with no evidence from the other series."""
         return Evidence(self.log_p * holds, self.effect * holds)
 
-    def toward(self, sign: int) -> "Evidence":
-        """One-sided."""
-        return Evidence(self.log_p - np.log(2), self.effect).where(self.effect * sign > 0)
-
 
 def _two_sided(normal: Array) -> Array:
     return np.log(2) + special.log_ndtr(-np.abs(normal))
@@ -50,9 +46,12 @@ def _rough(score: Array, factor: Array, periods: int, dependence: Dependence) ->
     return np.maximum(allowed, np.abs(score) * np.sqrt(factor / dependence.horizon))
 
 
-def mean_evidence(contrast: Contrast, dependence: Dependence, *, linear: bool = False) -> Evidence:
+def mean_evidence(
+    contrast: Contrast, dependence: Dependence, *, linear: bool = False, side: int = 0
+) -> Evidence:
     """Is the mean of each series different from zero? `linear` says that it is odd in the errors.
 
+    With a `side` of +1 or −1, the test is one-sided.
     Where the third moment is known, the sum is taken for a gamma variable. Elsewhere the sample's
     variance is used if it is the larger, since either alone is too small in one tail.
     """
@@ -61,7 +60,7 @@ def mean_evidence(contrast: Contrast, dependence: Dependence, *, linear: bool = 
     variance, third = null.mean(axis=-1), third.mean(axis=-1)
     scatter = mean_product(value, value) - mean**2
     effect = ratio(mean, np.sqrt(np.where(third == 0, np.maximum(scatter, variance), variance)))
-    factor = _factors(value, effect * np.sqrt(periods), dependence, linear)
+    factor = _factors(value, effect * (effect * side >= 0) * np.sqrt(periods), dependence, linear)
     score = np.abs(effect) * np.sqrt(periods / factor)
     skew = np.sign(effect) * ratio(third, variance**1.5) * np.sqrt(factor / periods)
     # A gamma law ends on its short side, and a sum of contrasts does not.
@@ -69,7 +68,8 @@ def mean_evidence(contrast: Contrast, dependence: Dependence, *, linear: bool = 
     # Wilson and Hilferty's cube root, in a form that holds as the skewness vanishes.
     root = np.cbrt(1 + skew * score / 2)
     normal = 3 * score / (root**2 + root + 1) + np.minimum(skew, score) / 6
-    return Evidence(_two_sided(_rough(normal, factor, periods, dependence)), effect)
+    found = Evidence(_two_sided(_rough(normal, factor, periods, dependence)), effect)
+    return Evidence(found.log_p - np.log(2), effect).where(effect * side > 0) if side else found
 
 
 def weighted(contrast: Contrast, weights: Array) -> Contrast:
@@ -105,7 +105,7 @@ def pattern_evidence(contrast: Contrast, dependence: Dependence, *, linear: bool
     later = pattern @ contrast.value[:, half:]
     null = pattern**2 @ contrast.variance[:, half:]  # if the variables were independent
     found = Contrast(later[None], null[None], np.zeros((1, len(later))))
-    return mean_evidence(found, dependence.during(slice(half, None)), linear=linear).toward(+1)
+    return mean_evidence(found, dependence.during(slice(half, None)), linear=linear, side=+1)
 
 
 def change_evidence(

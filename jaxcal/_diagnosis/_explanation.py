@@ -16,11 +16,12 @@ from jaxcal._diagnosis._look import Look, look_again
 from jaxcal._diagnosis._sizes import Sizes
 from jaxcal._diagnosis._symptoms import Symptom
 from jaxcal._mending import GIVEN, Bounds, Correction, Fitter, Prior, training_of
-from jaxcal._runtime import Problem
+from jaxcal._runtime import Problem, cores, in_threads
 from jaxcal.stats import Array
 
 # Gains are measured on about this many values, and this many typical and worst variables.
-_VALUES, _TYPICAL, _WORST = 2**19, 192, 64
+_VALUES, _TYPICAL, _WORST = 2**18, 96, 32
+_ALL_UP_TO, _WORTH_THREADS = 256, 2**16
 _PRIOR, _ENOUGH = Prior(none=0.5, alike=4), 1e-4
 
 
@@ -44,14 +45,15 @@ class _State(NamedTuple):
 def symptoms_of(
     look: Look, conditions: Sequence[Condition], names: Sequence[str]
 ) -> dict[str, Symptom]:
-    found = {name: KINDS[name].test(look, conditions) for name in names}
-    return {name: symptom for name, symptom in found.items() if symptom is not None}
+    threads = cores() if look.data.error.size > _WORTH_THREADS else 1
+    with in_threads(lambda name: KINDS[name].test(look, conditions), names, threads) as found:
+        return {name: x for name, x in zip(names, found, strict=True) if x is not None}
 
 
 def _variables(first: Look, symptoms: dict[str, Symptom]) -> tuple[Array, Array]:
     """Those to measure gains on, and how many each stands for."""
     count, sides = len(first.scope.variables), first.scope.sides
-    if count <= _TYPICAL + _WORST:
+    if count <= _ALL_UP_TO:
         return np.arange(count), np.ones(count)
     used = np.flatnonzero(first.scope.shares)
     seeds = used[np.linspace(0, len(used) - 1, _TYPICAL // (1 + len(sides))).astype(int)]
@@ -137,7 +139,9 @@ class Explanation:
                 look = replace(look, uncorrected=uncorrected)
                 symptoms = self._agreeing(symptoms_of(look, self._conditions, remaining), look)
             evidence = self._at_first if is_first else symptoms
-            names = [name for name, symptom in evidence.items() if symptom.log_p < clear]
+            # The part holds the worst variables of all, so its tests must allow for all.
+            allowed = 1 if is_first else len(self._scales) / len(self._first.scope.variables)
+            names = [name for name, x in evidence.items() if x.log_p < clear + np.log(allowed)]
             if is_first and not names:
                 names = [min(evidence, key=lambda name: evidence[name].log_p)]
             if not names:

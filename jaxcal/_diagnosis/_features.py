@@ -4,9 +4,10 @@ The observation is pooled with the members, and each variable is standardised ov
 feature is then computed for every point by one symmetric rule. If the forecast is calibrated, the
 observation is a random one of the points: its feature less the pool's mean has mean zero and the
 pool's moments, for any distribution, any number of members, and any ties.
+
+Arrays have the axes (points, variables, periods), so that every sum adds whole vectors.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcal._arrays import Numbers, effective_size
+from jaxcal.kernels import over_lanes, stored
 from jaxcal.series import rank_errors
 
 # Beyond this many variables, only neighbours are paired: all pairs would take T·d² memory.
@@ -32,7 +34,7 @@ class Contrast(NamedTuple):
 
 
 class Contrasts(NamedTuple):
-    """All that is kept of a period. On the host, each array has periods as its last axis.
+    """All that is kept of a period. Each array has periods as one more, last axis.
 
     Positive values mean what is commented.
     """
@@ -66,25 +68,28 @@ def pairs_of(variables: int, neighbours: Neighbours) -> tuple[np.ndarray, np.nda
     return first, second
 
 
-def _product(a: Array, b: Array) -> Array:
-    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
-
-
 class _Pool:
-    """Averages over the points of a period, which lie on the first axis, the observation first."""
+    """Averages over a period's points, the observation first, and over its variables."""
 
-    def __init__(self, weights: Array) -> None:
-        self.shares = weights / weights.sum()
-        self.own = 1 / effective_size(self.shares)
-        self.weights = jnp.concatenate([self.own[None], self.shares])[:, None] / (1 + self.own)
+    def __init__(self, weights: Array, variable_shares: Array) -> None:
+        self.shares = stored(weights / weights.sum(axis=0))
+        self.own = 1 / effective_size(self.shares.T)
+        self.weights = stored(jnp.concatenate([self.own[None], self.shares]) / (1 + self.own))[
+            :, None
+        ]
+        self.variable_shares = variable_shares[:, None]
         self.eps = float(jnp.finfo(weights.dtype).eps)
 
     def mean(self, x: Array) -> Array:
-        return jnp.sum(self.weights * x, axis=0, keepdims=True)
+        return jnp.sum(self.weights * x, axis=0)
+
+    def averaged(self, x: Array, shares: Array | None = None) -> Array:
+        shares = self.variable_shares if shares is None else shares
+        return stored(jnp.sum(x * shares, axis=1, keepdims=True))
 
     def contrast(self, feature: Array) -> tuple[Array, ...]:
         centred = feature - self.mean(feature)
-        return self.without_rounding(centred[0], self.mean(centred**2)[0], self.mean(centred**3)[0])
+        return self.without_rounding(centred[0], self.mean(centred**2), self.mean(centred**3))
 
     def without_rounding(self, value: Array, variance: Array, third: Array) -> tuple[Array, ...]:
         return tuple(jnp.where(variance > self.eps**1.3, x, 0) for x in (value, variance, third))
@@ -95,98 +100,112 @@ def block_features(
 ) -> Contrasts:
     """For `obs` (n, d), `members` (n, J, d), their `weights` (n, J) and the variables' `shares`."""
 
-    def period(y: Array, x: Array, w: Array) -> Contrasts:
-        return features(y, x.astype(y.dtype), w, shares, neighbours)
+    def of_periods(periods: tuple[Array, Array, Array]) -> Contrasts:
+        return _features(*periods, shares, neighbours)
 
-    return jax.vmap(period)(obs, members, weights)
+    return over_lanes(of_periods, (obs, members, weights), members[0].size, len(shares))
 
 
-def features(
+def _features(
     obs: Array, members: Array, weights: Array, shares: Array, neighbours: Neighbours
 ) -> Contrasts:
     """A member that is NaN has no weight."""
+    members = members.astype(obs.dtype)
     weights = jnp.where(jnp.isnan(members).any(axis=1), 0, weights)
-    members = jnp.where(weights[:, None] > 0, members, members[weights.argmax()][None])
-    pool = _Pool(weights)
-    z, *moments = _standardise(obs, members, pool, shares)
-
-    def averaged(x: Array) -> Array:
-        return _product(x, shares[:, None])
-
+    # Measuring from a member keeps ties exact, and survives an observation that is far away.
+    origin = stored(jnp.take_along_axis(members, weights.argmax(axis=0)[None, None], axis=0))
+    members = stored(jnp.where(weights[:, None] > 0, members, origin))
+    pool = _Pool(weights, shares)
+    z, error, error_sd, centre, width = _standardise(
+        stored(jnp.concatenate([obs[None], members])) - origin, pool
+    )
     square = z * z
     # Both are bounded or nearly so. At the normal, neither scale nor shift moves them.
-    slow = jnp.exp(-0.1 * square)
+    slow = stored(jnp.exp(-0.1 * z.ravel() ** 2)).reshape(z.shape)
     bell = slow * jnp.square(slow * slow)
-    tail, skew = bell - 2.33 * slow, z * (0.354 - bell)
-    log_radius = jnp.log(_radius(z, averaged, pool) + 0.1)
+    each = z, square, bell - 2.33 * slow, z * (0.354 - bell)
+    averages = [pool.averaged(x) for x in each]
+    log_radius = jnp.log(_radius(averages[0], averages[1], len(shares), pool) + 0.1)
     contrasts = [
-        *(pool.contrast(x) for each in (z, square, tail, skew) for x in (each, averaged(each))),
-        *_dependence(z, shares, neighbours, pool),
+        *(pool.contrast(x) for both in zip(each, averages, strict=True) for x in both),
+        *_dependence(z, averages[0], neighbours, pool),
         pool.contrast(log_radius),
         pool.contrast(jnp.abs(log_radius - pool.mean(log_radius))),
     ]
-    used = shares > 0
-    ranks = rank_errors(jnp.where(used, obs, 0), jnp.where(used[None], members, 0), pool.shares)
-    rest: list[Numbers] = [*moments, pool.own[None], jnp.stack(ranks)]
-    return Contrasts._make([*map(Contrast._make, contrasts), *rest])
+    used = pool.variable_shares > 0
+    ranks = jax.vmap(rank_errors, -1)(
+        jnp.where(used, obs, 0), jnp.where(used, members, 0), pool.shares
+    )
+    rest: list[Numbers] = [error, error_sd, origin[0] + centre, width, pool.own[None]]
+    return Contrasts._make([*map(Contrast._make, contrasts), *rest, jnp.stack(ranks)])
 
 
-def _radius(z: Array, averaged: Callable[[Array], Array], pool: _Pool) -> Array:
-    """A squared Mahalanobis distance (J + 1, 1), as if all correlations were alike.
+def _radius(common: Array, mean_square: Array, variables: int, pool: _Pool) -> Array:
+    """A squared Mahalanobis distance, as if all correlations were alike.
 
     In a plain mean of squares, what the variables share would drown all the other directions.
     """
-    common, share = averaged(z), 1 / z.shape[1]
-    parts = jnp.square(common), averaged(jnp.square(z - common))
-    common, rest = (x / (pool.mean(x) + 1e-4) for x in parts)
-    return share * common + (1 - share) * rest
+    parts = common**2, jnp.maximum(mean_square - common**2, 0)
+    shared, rest = (x / (pool.mean(x) + 1e-4) for x in parts)
+    return shared / variables + (1 - 1 / variables) * rest
 
 
-def _standardise(obs: Array, members: Array, pool: _Pool, shares: Array) -> tuple[Array, ...]:
-    """The pool in standard units (J + 1, d); the error and its expected size; the pool's own."""
+def _standardise(points: Array, pool: _Pool) -> tuple[Array, ...]:
+    """The pool in standard units; the error and its expected size; the pool's mean and sd."""
     own, weights = pool.own, pool.shares[:, None]
-    # Measuring from a member keeps ties exact, and survives an observation that is far away.
-    origin = members[pool.shares.argmax()]
-    points = jnp.concatenate([obs[None], members]) - origin[None]
     unit = jnp.max(jnp.abs(points), axis=0)
     unit = jnp.where(unit == 0, 1, unit)
-    points /= unit[None]
+    points = stored(points / unit)
     mean = jnp.sum(weights * points[1:], axis=0)
-    points -= mean[None]
-    scatter = jnp.sum(weights * jnp.square(points[1:]), axis=0)
-    error, error_sd = points[0] * unit, jnp.sqrt(scatter * (1 + own) / (1 - own)) * unit
-    shift = points[0] * own / (1 + own)
+    scatter = jnp.sum(weights * jnp.square(points[1:] - mean), axis=0)
+    error = points[0] - mean
+    shift = error * own / (1 + own)
     sd = jnp.sqrt(scatter / (1 + own) + shift**2 / own)
-    z = (points - shift[None]) * jnp.where((shares > 0) & (sd > 0), 1 / sd, 0)[None]
-    return z, error, error_sd, origin + (mean + shift) * unit, sd * unit
+    scale = stored(jnp.where((pool.variable_shares > 0) & (sd > 0), 1 / sd, 0))
+    z = stored((points - stored(mean + shift)) * scale)
+    error_sd = jnp.sqrt(scatter * (1 + own) / (1 - own))
+    return z, error * unit, error_sd * unit, (mean + shift) * unit, sd * unit
 
 
 def _dependence(
-    z: Array, shares: Array, neighbours: Neighbours, pool: _Pool
+    z: Array, common: Array, neighbours: Neighbours, pool: _Pool
 ) -> list[tuple[Array, ...]]:
     """Contrasts of zᵢzⱼ − rᵢⱼ (zᵢ² + zⱼ²)/2, which a common change of scale leaves at zero."""
-    variables, square = z.shape[1], z * z
+    variables, shares = z.shape[1], pool.variable_shares
+    none: tuple[Array, ...] = (z[0, :0],) * 3
     if variables == 1:
-        return [(z[0, :0],) * 3] * 2
-    with_others = z * (_product(z, shares[:, None]) - shares[None] * z)
-    averages = [_product(with_others - pool.mean(with_others) * square, shares[:, None])]
-    singles = [z[:, :0]]
-    for i, j in neighbours:
-        product, size = z[:, i] * z[:, j], (square[:, i] + square[:, j]) / 2
-        # One path's or field's own correlation along the axis varies far less than its size does.
-        weights = jnp.sqrt(shares[i] * shares[j])[:, None]
-        damping = 0.05 * weights.sum() + 1e-30
-        averages.append(_product(product, weights) / (_product(size, weights) + damping))
-        singles.append(product - pool.mean(product) * size)
-    means = pool.contrast(jnp.concatenate(averages, axis=1))
-    if variables > ALL_PAIRS_UP_TO:
-        return [pool.contrast(jnp.concatenate(singles, axis=1)), means]
+        return [none, none]
 
-    i, j = pairs_of(variables, ())
-    r = _product(z.T, z * pool.weights)[i, j]
-    even = _product(square.T, square * pool.weights)
-    odd = _product((z * square).T, z * pool.weights)
-    value = z[0, i] * z[0, j] - r * (square[0, i] + square[0, j]) / 2
+    # Each variable meets the mean of the others. Its own part of that mean cancels.
+    averages = [common**2 - pool.averaged(z * z, shares * pool.mean(z * common))]
+    singles = [none]
+    for i, j in neighbours:
+        first, second = stored((z[:, i], z[:, j]))
+        product, size = stored((first * second, (first**2 + second**2) / 2))
+        # One path's or field's own correlation along the axis varies far less than its size does.
+        weights = stored(jnp.sqrt(shares[i] * shares[j]))
+        damping = 0.05 * weights.sum() + 1e-30
+        averages.append(pool.averaged(product, weights) / (pool.averaged(size, weights) + damping))
+        singles.append(pool.contrast(product - pool.mean(product) * size))
+    pairs = _all_pairs(z, pool) if variables <= ALL_PAIRS_UP_TO else _side_by_side(singles)
+    return [pairs, _side_by_side([pool.contrast(x) for x in averages])]
+
+
+def _side_by_side(contrasts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
+    return tuple(jnp.concatenate(parts) for parts in zip(*contrasts, strict=True))
+
+
+def _all_pairs(z: Array, pool: _Pool) -> tuple[Array, ...]:
+    def means(a: Array, b: Array) -> Array:
+        return jnp.einsum("nip,njp->ijn", a, b, precision=lax.Precision.HIGHEST)
+
+    i, j = pairs_of(z.shape[1], ())
+    own = z[0]
+    z, weights = stored((z.T, pool.weights.T))
+    square = z * z
+    r = means(z, z * weights)[i, j]
+    even, odd = means(square, square * weights), means(z * square, z * weights)
+    value = own[i] * own[j] - r * (own[i] ** 2 + own[j] ** 2) / 2
     variance = (
         even[i, j]
         - r * (odd[i, j] + odd[j, i])
@@ -194,4 +213,4 @@ def _dependence(
     )
     # The expanded square cancels for a variable and its copy.
     variance = jnp.where(variance > pool.eps**0.7 * even[i, j], variance, 0)
-    return [pool.without_rounding(value, variance, jnp.zeros_like(value)), means]
+    return pool.without_rounding(value, variance, jnp.zeros_like(value))

@@ -92,8 +92,7 @@ def _look(
 
     with progress_bar(len(places), "blocks", show=progress and len(places) > 1) as bar:
         results = run_blocks(block_features, None, arguments, len(places), dtype, bar.update)
-    by_period = joined(results, count)
-    return Look(scope, jax.tree.map(lambda x: np.ascontiguousarray(x.T, np.float64), by_period))
+    return Look(scope, joined(results, count, axis=-1, dtype=np.float64))
 
 
 def first_look(problem: Problem, scope: Scope, progress: bool) -> Look:
@@ -110,12 +109,12 @@ def first_look(problem: Problem, scope: Scope, progress: bool) -> Look:
                 members = members.astype(dtype, copy=False)
             return device, obs, members, problem.weights_at(rows)
 
-        size = block_size(problem.members * problem.variables, devices[0])
+        size = block_size(problem.members * problem.variables, devices[0], in_parts=True)
         return _look(scope, block, size, dtype, progress)
 
-    if is_accelerator(problem.workers[0]) and problem.is_float32:
+    if problem.is_float32 and (is_accelerator(problem.workers[0]) or problem.ensemble is not None):
         look = in_precision(np.float32)
-        if all(np.isfinite(x).all() for x in jax.tree.leaves(look.data)):
+        if all(np.isfinite(x.sum()) for x in jax.tree.leaves(look.data)):
             return look
     return in_precision(np.float64)
 

@@ -20,6 +20,7 @@ from jaxcal._diagnosis._evidence import (
 )
 from jaxcal._diagnosis._features import Contrast
 from jaxcal._diagnosis._look import Look
+from jaxcal._diagnosis._sizes import Errors
 from jaxcal.stats import Array, ratio, unit_of
 
 _CLEAR = np.log(0.005)
@@ -141,14 +142,26 @@ def _with_pattern(look: Look, each: Contrast, average: Contrast, linear: bool) -
 
 
 def bias(look: Look, _: Sequence[Condition]) -> Symptom:
-    return _with_pattern(look, look.data.location, look.data.mean_location, linear=True)
+    symptom = _with_pattern(look, look.data.location, look.data.mean_location, linear=True)
+    if look.uncorrected is None:
+        return symptom
+    # Skewed errors can hide a bias from z, which is bounded. Once the forecast is rejected, the
+    # errors themselves may tell, though their test is not exact.
+    errors = Errors.of(look)
+    plain = Contrast(errors.error, errors.expected**2, np.zeros_like(errors.error))
+    found = mean_evidence(plain, look.dependence, linear=True)
+    is_clearer = found.log_p + np.log(10) < symptom.singles.log_p
+    singles = Evidence(*np.where(is_clearer, found, symptom.singles))
+    return replace(symptom, groups={**symptom.groups, Over.EACH: singles})
 
 
 def spread(look: Look, _: Sequence[Condition], side: int) -> Symptom:
-    groups = _of_means(look, look.data.spread, look.data.mean_spread, linear=False)
+    contrasts = _each_and_average(look.data.spread, look.data.mean_spread)
     if len(look.scope.variables) > 1:
-        groups[Over.JOINT] = mean_evidence(look.data.log_spread, look.dependence)
-    return Symptom({over: evidence.toward(side) for over, evidence in groups.items()})
+        contrasts[Over.JOINT] = look.data.log_spread
+    return Symptom(
+        _tested(partial(mean_evidence, dependence=look.dependence, side=side), contrasts)
+    )
 
 
 def dependence(look: Look, _: Sequence[Condition]) -> Symptom | None:
@@ -177,10 +190,8 @@ def _varies(x: Array, noise: Array, known: Array) -> Array:
     return np.sum(known * (x - mean) ** 2, axis=-1) > 1.5 * np.sum(known * noise, axis=-1)
 
 
-def _where(varies: Array, look: Look, contrast: Contrast, linear: bool) -> Symptom | None:
+def _where(varies: Array, look: Look, contrast: Contrast, linear: bool) -> Symptom:
     shares = look.scope.shares[None]
-    if not varies.any():
-        return None
     value, variance, third = weighted(contrast, varies[:, None])
     # The variables' dependence is not known here, so the sample's variance must do.
     average = Contrast(shares @ value, shares**2 @ variance, 0 * third[:1])
@@ -189,26 +200,35 @@ def _where(varies: Array, look: Look, contrast: Contrast, linear: bool) -> Sympt
 
 def signal(look: Look, _: Sequence[Condition]) -> Symptom | None:
     """Does the error go with the forecast's mean?"""
-    data = look.data
+    data, given = look.data, look.uncorrected or look.data
+    # Narrowed members keep the sampling noise of their mean, which would now pass for a signal.
+    scale = unit_of(given.width)
+    noise = (given.width / scale) ** 2 * given.own_share
+    if not (varies := _varies(given.centre / scale, noise, given.width > 0)).any():
+        return None
     weight, unit = past_standardised(data.centre, look.scope.known)
     # Each point is weighted by the mean of the others, or a wrong spread would show here too.
     pull = np.minimum(ratio(data.own_share * data.width, unit), 1)
     value = weight * data.location.value - pull * data.spread.value
     variance = weight**2 * data.location.variance + pull**2 * data.spread.variance
-    # Narrowed members keep the sampling noise of their mean, which would now pass for a signal.
-    given = look.uncorrected or data
-    scale = unit_of(given.width)
-    noise = (given.width / scale) ** 2 * given.own_share
-    varies = _varies(given.centre / scale, noise, given.width > 0)
     return _where(varies, look, Contrast(value, variance, np.zeros_like(value)), linear=True)
+
+
+def _logs(x: Array) -> Array:
+    return np.log(np.where(x > 0, x, 1))
 
 
 def spread_skill(look: Look, _: Sequence[Condition]) -> Symptom | None:
     """Does the size of the error, in units of the forecast's spread, go with that spread?"""
     data, given = look.data, look.uncorrected or look.data
-    now, before = (np.log(np.where(x.width > 0, x.width, 1)) for x in (data, given))
-    varies = _varies(before, given.spread.variance * given.own_share / 4, given.width > 0)
-    weight = past_standardised(now, data.width > 0)[0]
+    width, own = _logs(given.width), given.own_share
+    varies = _varies(width, given.spread.variance * own / 4, given.width > 0)
+    if varies.any():
+        # Where outcomes lie far off, they alone make the pool's width vary.
+        varies &= _varies(_logs(given.error_sd), own / (2 - 2 * own), given.width > 0)
+    if not varies.any():
+        return None
+    weight = past_standardised(_logs(data.width), data.width > 0)[0]
     return _where(varies, look, weighted(data.spread, weight), linear=False)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcal._arrays import Numbers
+from jaxcal.kernels import column_sums, stored
 
 SHIFTS = ("usual_shift", "own_shift", "signal", "regime_shift", "passing_shift")
 STRETCHES = ("stretch", "spread_skill", "regime_stretch", "passing_stretch")
@@ -64,15 +65,15 @@ def standardised(values: Array, shares: Array) -> Spread:
     # Starting from a member makes the spread of equal members exactly zero.
     origin = jnp.take_along_axis(values, jnp.argmax(shares, axis=0, keepdims=True), axis=0)
     offsets = values - origin
-    mean = jnp.sum(shares * offsets, axis=0, keepdims=True)
-    variance = jnp.sum(shares * jnp.square(offsets - mean), axis=0, keepdims=True)
+    mean = stored(column_sums(shares * offsets))[None]
+    variance = stored(column_sums(shares * jnp.square(offsets - mean)))[None]
     safe = jnp.sqrt(jnp.where(variance > 0, variance, 1))
     sd = jnp.where(variance > 0, safe, 0)
-    return Spread((origin + mean)[0], sd[0], (offsets - mean) / safe)
+    return Spread((origin + mean)[0], sd[0], (offsets - mean) / stored(safe))
 
 
 def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
-    """What each amount is multiplied by, (d, terms). `given` is (d, len(GIVEN))."""
+    """What each amount is multiplied by, (terms, d). `given` is (d, len(GIVEN))."""
     usual = spread.sd / jnp.clip(spread.sd, frame.spreads[0], frame.spreads[1])
     ones = jnp.ones_like(usual)
     pull = jnp.clip(spread.mean, frame.means[0] * usual, frame.means[1] * usual)
@@ -90,21 +91,22 @@ def design(spread: Spread, frame: Frame, given: Array | None) -> Array:
         "tails": ones,
         "skew": ones,
     }
-    return jnp.stack([columns[term] for term in TERMS], axis=-1)
+    return stored(jnp.stack(stored([columns[term] for term in TERMS])))
 
 
 def moves(columns: Array, amounts: Numbers) -> tuple[Array, Array, Array, Array]:
     """The shift, the stretch, and the two changes of shape, each (d,)."""
-    parts = columns * amounts
-    shift = parts[:, : len(SHIFTS)].sum(axis=1)
-    stretch = parts[:, len(SHIFTS) : len(SHIFTS) + len(STRETCHES)].sum(axis=1)
-    return shift, stretch, parts[:, -2], parts[:, -1]
+    parts = columns * amounts.T
+    shift = parts[: len(SHIFTS)].sum(axis=0)
+    stretch = parts[len(SHIFTS) : len(SHIFTS) + len(STRETCHES)].sum(axis=0)
+    return stored((shift, stretch, parts[-2], parts[-1]))
 
 
 def reshaped(angles: Array, shares: Array, tails: Array, skew: Array) -> Array:
     """z′, from `angles`, which are asinh z."""
-    grown = jnp.exp(jnp.exp(tails)[None] * angles + skew[None])
-    return standardised(grown - 1 / grown, shares).z
+    angles = stored(stored(jnp.exp(tails))[None] * angles + skew[None])
+    grown = stored(jnp.exp(angles.ravel())).reshape(angles.shape)
+    return standardised(stored(grown - 1 / grown), shares).z
 
 
 def _mixed(z: Array, shares: Array, mixing: Mixing) -> Array:
@@ -149,7 +151,8 @@ def corrected(
         end = start + frame.unit[None] * change
         return jnp.where(floored, jnp.maximum(end, 0), end)
 
-    whole = moved(members, shift[None] + spread.sd[None] * (jnp.exp(stretch)[None] * z - spread.z))
+    factor = stored(jnp.exp(stretch))
+    whole = moved(members, shift[None] + spread.sd[None] * (factor[None] * z - spread.z))
     members += correction.strength * (whole - members)
     if correction.mixing is None:
         return members

@@ -23,6 +23,7 @@ from jaxcal._mending._correction import (
     moves,
     reshaped,
 )
+from jaxcal.kernels import column_sums, stored
 
 # For each term, which of the four `moves` it adds to.
 _MOVE_OF_TERM = np.repeat(np.arange(4), [len(SHIFTS), len(STRETCHES), 1, 1])
@@ -62,36 +63,38 @@ class Slopes(NamedTuple):
     curvature: Numbers  # (d, terms, terms)
 
 
-def _period_slopes(
+def _cell_slopes(
     period: Sorted, given: Array, correction: Correction, reshapes: bool
 ) -> tuple[Array, Array, Array]:
-    """The CRPS (d,), its gradient (d, terms), and the root of its curvature in each amount."""
+    """The CRPS (d,), its gradient (terms, d), and the root of its curvature in each amount."""
     frame, shares, levels = correction.frame, period.shares, period.levels
     spread = Spread((period.mean - frame.centre) / frame.unit, period.sd / frame.unit, period.z)
     columns = design(spread, frame, given)
     shift, stretch, tails, skew = moves(columns, correction.amounts)
-    width = (spread.sd * jnp.exp(stretch))[None]
+    width = stored(spread.sd * jnp.exp(stretch))[None]
     z, by_shape = spread.z, []
     if reshapes:
         z, change = jax.linearize(lambda *x: reshaped(period.angles, shares, *x), tails, skew)
         ones, zeros = jnp.ones_like(tails), jnp.zeros_like(tails)
         by_shape = [width * change(ones, zeros), width * change(zeros, ones)]
-    errors = ((period.mean - period.obs) / frame.unit + shift)[None] + width * z
-    floor = jnp.where(frame.has_floor, -period.obs / frame.unit, -jnp.inf)[None]
-    is_free, errors = errors > floor, jnp.maximum(errors, floor)
+    errors = stored((period.mean - period.obs) / frame.unit + shift)[None] + width * z
+    floor = stored(jnp.where(frame.has_floor, -period.obs / frame.unit, -jnp.inf))[None]
+    errors = stored(jnp.maximum(errors, floor))
+    is_free = errors > floor
     # The plain CRPS is the mean pinball loss of the sorted members, each at its own level.
     pulls = 2 * shares * ((errors > 0) - levels)
-    score = jnp.sum(pulls * errors, axis=0)
+    score = column_sums(pulls * errors)
     directions = [jnp.ones_like(z), width * z, *by_shape]
-    gradient = [jnp.sum(is_free * pulls * x, axis=0) for x in directions]
+    pulls = stored(is_free * pulls)
+    gradient = stored([column_sums(pulls * x) for x in directions])
     # That density is right on average for a calibrated normal forecast, and cautious far from one.
-    distance = jnp.sum(shares * jnp.abs(errors), axis=0) + 0.1 * width[0]
+    distance = column_sums(shares * jnp.abs(errors)) + 0.1 * width[0]
     height = (0.6 + 0.4 * gradient[0] ** 2) / jnp.where(distance > 0, distance, jnp.inf)
-    height *= 0.1 + 0.9 * jnp.sum(shares * is_free, axis=0)
+    height *= 0.1 + 0.9 * column_sums(shares * is_free)
     zero = jnp.zeros_like(score)
-    by_term = jnp.stack([[*gradient, zero, zero][move] for move in _MOVE_OF_TERM], axis=-1)
-    sizes = jnp.where(_MOVE_OF_TERM[None] == 0, 1, width.T) * jnp.sqrt(height)[:, None]
-    return score, columns * by_term, columns * sizes
+    by_term = jnp.stack([[*gradient, zero, zero][move] for move in _MOVE_OF_TERM])
+    sizes = jnp.where(_MOVE_OF_TERM[:, None] == 0, 1, width) * stored(jnp.sqrt(height))[None]
+    return stored((score, columns * by_term, columns * sizes))
 
 
 def block_slopes(
@@ -99,13 +102,24 @@ def block_slopes(
 ) -> Slopes:
     """Summed over the periods. `more` has their weights (n, d), and what is given of them."""
     weights, given = more
-    each = jax.vmap(lambda period, known: _period_slopes(period, known, correction, reshapes))
-    score, gradient, roots = each(block, given)
-    weighted = weights[..., None] * roots
-    products = jnp.einsum("ndk,ndl->dkl", weighted, roots, precision=lax.Precision.HIGHEST)
+    count, variables = weights.shape
+
+    def side_by_side(x: Array) -> Array:
+        """The periods as if they were further variables of one, which fills a CPU's vectors."""
+        x = jnp.broadcast_to(x, (*x.shape[:-1], variables))
+        return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)
+
+    frame, amounts = jax.tree.map(
+        lambda x: jnp.tile(x, count), (correction.frame, correction.amounts.T)
+    )
+    cells = stored((jax.tree.map(side_by_side, block), side_by_side(given.swapaxes(1, 2))))
+    frame, amounts = stored((frame, amounts))
+    found = _cell_slopes(cells[0], cells[1].T, Correction(frame, amounts.T), reshapes)
+    score, gradient, roots = (x.reshape(*x.shape[:-1], count, variables) for x in found)
+    products = jnp.einsum("knd,lnd->dkl", weights * roots, roots, precision=lax.Precision.HIGHEST)
     return Slopes(
         jnp.sum(weights * score, axis=0),
-        jnp.sum(weights[..., None] * gradient, axis=0),
+        jnp.sum(weights * gradient, axis=1).T,
         products * _PRODUCTS[np.ix_(_MOVE_OF_TERM, _MOVE_OF_TERM)][None],
     )
 

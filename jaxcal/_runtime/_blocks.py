@@ -20,11 +20,15 @@ _PROGRAMS = Programs(has_user_code=False)
 Tree = Any
 
 
-def block_size(values: int, device: jax.Device) -> int:
-    """For periods of this many `values`. It ignores their number, so a new T compiles nothing."""
+def block_size(values: int, device: jax.Device, *, in_parts: bool = False) -> int:
+    """For periods of this many `values`. It ignores their number, so a new T compiles nothing.
+
+    A program that works through its block `in_parts` needs only those to fit a CPU's cache.
+    """
     if is_accelerator(device):
         return 2 ** int(math.log2(min(max(_ACCELERATOR_VALUES // values, 1), 16 * _MOST_PERIODS)))
-    return 2 ** int(math.log2(min(max(_CPU_VALUES // values, 1), _MOST_PERIODS)))
+    at_once = 16 * _CPU_VALUES if in_parts else _CPU_VALUES
+    return 2 ** int(math.log2(min(max(at_once // values, 1), _MOST_PERIODS)))
 
 
 def cut(count: int, size: int) -> list[np.ndarray]:
@@ -44,23 +48,29 @@ def run_blocks(
 
     def work(number: int) -> Tree:
         device, arrays = arguments(number)
-        target = Target(device, dtype, Conditions(not is_accelerator(device), own_core=True))
+        conditions = Conditions(not is_accelerator(device), own_core=True, in_stages=True)
+        target = Target(device, dtype, conditions)
         # No code of the user's runs here, and ours is written for JAX's usual rules of promotion.
         rules = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
         with precision(np.float64 if has_float64(device) else np.float32), rules[0], rules[1]:
             return jax.tree.map(np.asarray, _PROGRAMS.call(function, static, arrays, target))
 
     results = []
-    with in_threads(work, range(blocks), 2 * cores() if blocks > 3 else 1) as each:
+    with in_threads(work, range(blocks), cores() + 1 if blocks > 1 else 1) as each:
         for result in each:
             results.append(result)
             advance()
     return results
 
 
-def joined(results: Sequence[Tree], count: int) -> Tree:
-    """Results with an axis of periods, as one and without the padding."""
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+def joined(results: Sequence[Tree], count: int, axis: int = 0, dtype: type | None = None) -> Tree:
+    """Results with an `axis` of periods, as one and without the padding."""
+
+    def join(*parts: np.ndarray) -> np.ndarray:
+        used = count - (len(parts) - 1) * parts[0].shape[axis]
+        return np.concatenate([*parts[:-1], parts[-1].take(range(used), axis)], axis, dtype=dtype)
+
+    return jax.tree.map(join, *results)
 
 
 class Resident:

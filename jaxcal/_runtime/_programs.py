@@ -5,7 +5,7 @@ import hashlib
 import re
 import threading
 from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,11 +14,6 @@ import jax
 from jaxcal._arrays import constants_digest, precision
 from jaxcal._runtime._threads import settings
 from jaxcal.kernels import Conditions, assuming
-
-# Only an outermost `jit` accepts options, so they are set here and not in the kernels.
-_WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-# When each core has a block of its own, splitting a loop among cores only disturbs their caches.
-_OWN_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 _KEPT = 128
 _compiling = threading.Lock()
@@ -53,18 +48,27 @@ class _Lowered:
     lowered: Any = field(compare=False)
 
 
+def _cpu_options(conditions: Conditions) -> dict[str, Any]:
+    """Only an outermost `jit` accepts options, so they are set here and not in the kernels."""
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    # When each core has a block of its own, splitting a loop among cores disturbs their caches.
+    skipped = ["cpu-parallel-task-assigner"] if conditions.own_core else []
+    if conditions.in_stages:
+        skipped.append("cse_barrier_expander")  # It removes barriers before loops are fused.
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""  # That library is slow on short sums.
+    return options | ({"xla_disable_hlo_passes": ",".join(skipped)} if skipped else {})
+
+
 @functools.lru_cache(maxsize=_KEPT)
-def _compile(source: _Lowered, device: Any, own_core: bool) -> _Program:
+def _compile(source: _Lowered, device: Any, conditions: Conditions) -> _Program:
     if device.platform != "cpu":
         return _Program(source.lowered.compile(), nullcontext())
     turn = _using_lapack if _BATCHED_LAPACK.search(source.lowered.as_text()) else nullcontext()
-    try:
-        return _Program(
-            source.lowered.compile(_WIDE_VECTORS | (_OWN_CORE if own_core else {})), turn
-        )
-    except jax.errors.JaxRuntimeError:
-        # The options only tune, and a later XLA may not know them.
-        return _Program(source.lowered.compile(), turn)
+    # The options only tune, and another XLA may not know them.
+    for known in dict.fromkeys([conditions, conditions._replace(in_stages=False)]):
+        with suppress(jax.errors.JaxRuntimeError):
+            return _Program(source.lowered.compile(_cpu_options(known)), turn)
+    return _Program(source.lowered.compile(), turn)
 
 
 def _trace(
@@ -94,7 +98,7 @@ def _trace(
         digest: Hashable = hashlib.sha256(text.encode()).digest(), constants_digest(traced.jaxpr)
         if "callback" in text:
             digest = object()
-        return _compile(_Lowered((digest, signature[1]), lowered), device, conditions.own_core)
+        return _compile(_Lowered((digest, signature[1]), lowered), device, conditions)
 
 
 _trace_once = functools.lru_cache(maxsize=_KEPT)(_trace)

@@ -1,6 +1,13 @@
 """Pairwise sums, ranks and factors, in bounded memory and in the way that suits the device."""
 
-from jaxcal.kernels._batching import linear_recurrence, map_batches, sum_batches
+from jaxcal.kernels._batching import (
+    column_sums,
+    linear_recurrence,
+    map_batches,
+    over_lanes,
+    stored,
+    sum_batches,
+)
 from jaxcal.kernels._conditions import Conditions, assuming, jit
 from jaxcal.kernels._distances import (
     distance_sums,

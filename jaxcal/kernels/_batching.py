@@ -1,6 +1,7 @@
 """Cutting arrays into equal pieces, and mapping over them in bounded memory."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterable
 
@@ -14,6 +15,7 @@ from jaxcal.kernels._conditions import Item, Result, by_platform, conditions, un
 VECTOR = 16  # float32 values in a 512-bit register
 # Small items share a core's cache; large ones come in enough work for all cores.
 SMALL_ITEM, _SMALL_VALUES_AT_ONCE, _VALUES_AT_ONCE = 2**11, 2**14, 2**18
+_FEWEST_LANES, _SHORT_COLUMN = 64, 32
 # A launch costs an accelerator as much as a million values, so only its memory is a limit.
 _ACCELERATOR_VALUES = 2**28
 
@@ -47,6 +49,20 @@ def unrolled_sum(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
+def stored(x: Item) -> Item:
+    """Computed once. A CPU's compiler would repeat the work inside each loop that reads it."""
+    return by_platform(lax.optimization_barrier, lambda x: x, x)
+
+
+def column_sums(x: Array) -> Array:
+    """Over the first axis. A CPU would walk down a short one for each column in turn."""
+
+    def plain(x: Array) -> Array:
+        return jnp.sum(x, axis=0)
+
+    return by_platform(unrolled_sum if 0 < len(x) <= _SHORT_COLUMN else plain, plain, x)
+
+
 def batch_limit(values: int) -> int:
     """How many items of this many `values` to take at a time, on the platform at hand."""
     known = conditions()
@@ -66,6 +82,33 @@ def map_batches(function: Callable[[Item], Result], xs: Item, values: int) -> Re
         return in_batches(function, xs, batch_limit(values))
 
     return by_platform(mapped, mapped, xs)
+
+
+def over_lanes(function: Callable[[Item], Result], xs: Item, values: int, width: int) -> Result:
+    """`function` of `xs` with their first axis moved to the end, where its results have it too.
+
+    Work on items of this many `values`, in rows of only `width`, then fills a CPU's vectors. It
+    takes a few items at a time: a power of two that divides their number.
+    """
+
+    def at_once(xs: Item) -> Result:
+        return function(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), xs))
+
+    def in_cache(xs: Item) -> Result:
+        count = len(jax.tree.leaves(xs)[0])
+        wanted = max(_SMALL_VALUES_AT_ONCE // values, _FEWEST_LANES // width)
+        size = math.gcd(count, 2 ** wanted.bit_length())
+
+        def turned(x: Array) -> Array:
+            parts = x.reshape(count // size, size, -1).swapaxes(1, 2)
+            return parts.reshape(count // size, *x.shape[1:], size)
+
+        results = lax.map(function, jax.tree.map(turned, xs))
+        return jax.tree.map(
+            lambda y: jnp.moveaxis(y, 0, -2).reshape(*y.shape[1:-1], count), results
+        )
+
+    return by_platform(in_cache, at_once, xs)
 
 
 def sum_batches(function: Callable[[Array], Array], xs: ArrayLike, values: int) -> Array:

@@ -18,6 +18,7 @@ class Conditions(NamedTuple):
     on_cpu: bool | None = None  # None until the program is compiled
     own_core: bool = False  # the other cores have other work, so none need share in this
     range_is_checked: bool = False  # what overflows or underflows will be computed again
+    in_stages: bool = False  # it says itself what is `stored`, and has many short sums
     copies: int = 1  # how many times the enclosing batches repeat the code at hand
 
 

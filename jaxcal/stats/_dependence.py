@@ -23,7 +23,7 @@ _PERIODS_LOST, _SPANS_LOST = 8, 4
 # With fewer horizons than this in the sample, the worst case takes the place of an estimate.
 _FEWEST_HORIZONS = 2.5
 _RECENT = 10
-_LONG = 4096
+_LONG, _WIDE = 4096, 64
 
 
 def check_horizon(horizon: int | None) -> None:
@@ -184,8 +184,9 @@ def _autocorrelations(standard: Array) -> Array:
     periods = standard.shape[-1]
     lags = 3 * periods // 4
     size = fft.next_fast_len(periods + lags, real=True)
-    # In a long sample the transform is the whole cost, and rounding is nothing beside noise.
-    spectrum = fft.rfft(standard.astype(np.float32) if periods > _LONG else standard, size)
+    is_large = periods > _LONG or standard.shape[-2] > _WIDE
+    # In a large sample the transform is the whole cost, and rounding is nothing beside noise.
+    spectrum = fft.rfft(standard.astype(np.float32) if is_large else standard, size)
     power = spectrum.real**2 + spectrum.imag**2
     return fft.irfft(power, size)[..., 1 : lags + 1] / periods
 

@@ -28,7 +28,7 @@ def test_null_moments_are_those_of_each_point_taking_the_observations_place(
     found = jax.jit(block_features)(None, turns[:, 0], turns[:, 1:], weights, shares, neighbours)
     contrasts = [x for x in jax.device_get(found) if isinstance(x, Contrast)]
     assert len(contrasts) == 12
-    for value, variance, third in contrasts:
+    for value, variance, third in jax.tree.map(np.transpose, contrasts):
         np.testing.assert_allclose(value.mean(axis=0), 0, atol=1e-10)
         np.testing.assert_allclose(variance - np.mean(value**2, axis=0), 0, atol=1e-10)
         if third.any():
