@@ -1,6 +1,6 @@
-"""The fair energy score and its gradient beside plain JAX, and the cost of the linear estimator.
+"""Training scores and their gradients beside plain JAX, and the cost of the linear estimator.
 
-python benchmarks/training.py [scores] [linear] [--rounds N]
+python benchmarks/training.py [scores] [crps] [linear] [--rounds N]
 """
 
 import argparse
@@ -8,18 +8,10 @@ import argparse
 import jax
 import jax.numpy as jnp
 import numpy as np
+from releases import TRAINING
 from speed import header, ours, problem, race, row, timer
 
 import jaxcal
-
-SHAPES = [
-    (4096, 8, 4),
-    (256, 2, 10_000),
-    (4096, 16, 100),
-    (64, 256, 10),
-    (8, 2000, 3),
-    (8, 1000, 50),
-]
 
 
 def norm(x):
@@ -40,7 +32,7 @@ def our_loss(members, obs):
 def scores(args):
     titles = "Value", "Plain JAX", "Value and gradient", "Plain JAX", "Gradient, in values"
     header("Fair energy score, float32: plain JAX as a multiple of jaxcal", "T, J, d", *titles)
-    for shape in SHAPES:
+    for shape in TRAINING:
         data = [jnp.asarray(x) for x in problem(*shape)[::-1]]
         losses = our_loss, plain_loss
         steps = [jax.jit(f) for f in (*losses, *map(jax.value_and_grad, losses))]
@@ -58,6 +50,44 @@ def scores(args):
         )
 
 
+def crps_by_pairs(members, obs):
+    count = members.shape[1]
+    between = jnp.abs(members[:, :, None] - members[:, None]).sum(axis=(1, 2))
+    return (jnp.abs(members - obs[:, None]).mean(1) - between / (2 * count * (count - 1))).mean()
+
+
+def crps_by_sorting(members, obs):
+    count = members.shape[1]
+    ranks = (2 * jnp.arange(count) + 1 - count)[:, None] / (count * (count - 1))
+    between = jnp.sum(ranks * jnp.sort(members, axis=1), axis=1)
+    return (jnp.abs(members - obs[:, None]).mean(axis=1) - between).mean()
+
+
+def our_crps(members, obs):
+    return jaxcal.scores.crps(obs, members, fair=True).mean()
+
+
+def crps(args):
+    titles = "Value", "Plain JAX", "Value and gradient", "Plain JAX"
+    header("Fair CRPS, beside the faster of all pairs and sorting", "T, J, d", *titles)
+    for shape in [(8, 2, 100_000), (8, 4, 100_000), (4, 16, 100_000), (1, 256, 100_000)]:
+        data = [jnp.asarray(x) for x in problem(*shape)[::-1]]
+        # All pairs of 256 members would not fit in memory.
+        losses = our_crps, crps_by_pairs if shape[1] <= 16 else crps_by_sorting
+        losses += (crps_by_sorting,) if shape[1] <= 16 else ()
+        np.testing.assert_allclose(*(jax.jit(f)(*data) for f in losses[:2]), rtol=1e-4)
+        cells = []
+        for steps in (losses, map(jax.value_and_grad, losses)):
+            timers = [
+                timer(lambda f=f, x=data: jax.block_until_ready(f(*x))) for f in map(jax.jit, steps)
+            ]
+            own, *plain = race(
+                dict(enumerate(timers)), 1 if shape[1] > 16 else args.rounds
+            ).values()
+            cells += [f"{1000 * own:.2f} ms", f"{min(plain) / own:.1f}×"]
+        row(" × ".join(f"{size:,}" for size in shape), *cells)
+
+
 def linear(args):
     header("Linear estimator, T = 50, d = 3", "J = 100,000", "Pooled", "J = 1,000,000")
     data = problem(50, 100_000, 3)
@@ -69,8 +99,8 @@ def linear(args):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["scores", "linear"])
+    parser.add_argument("parts", nargs="*", default=["scores", "crps", "linear"])
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     for part in arguments.parts:
-        {"scores": scores, "linear": linear}[part](arguments)
+        {"scores": scores, "crps": crps, "linear": linear}[part](arguments)

@@ -1,10 +1,11 @@
 """Numbers that are not what they seem: fill codes, and zeros moved by packing."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcal._checks._sample import Sample, evenly, take_sample
+from jaxcal._checks._sample import Sample, Stack, evenly, take_sample
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt, option, spelled
 
@@ -12,13 +13,13 @@ _NINES = [(10**n - 1) / 10**k for n in range(2, 10) for k in range(min(n - 1, 4)
 _USUAL_CODES = np.array(
     [*_NINES, 888, 8888, 7777, 32767, 32768, 65535, 2**31, 9.99e8, 1e10], np.float32
 )
-_USUAL = frozenset(_USUAL_CODES.tolist())
-_SCANNED_VALUES = 2**18
+SCANNED_VALUES = 2**18
 _SCANNED_OUTCOMES = 2048
 
 
-def _is_usual(value: float) -> bool:
-    return abs(value) > 1e19 or float(np.float32(abs(value))) in _USUAL
+def _is_usual(values: float | np.ndarray) -> np.ndarray:
+    sizes = np.minimum(np.abs(values, dtype=np.float64), 2e19).astype(np.float32)
+    return (sizes > 1e19) | (sizes[..., None] == _USUAL_CODES).any(axis=-1)
 
 
 def _extremes(values: np.ndarray) -> list[tuple[int, float]]:
@@ -48,16 +49,33 @@ def _is_code(value: float, ours: np.ndarray, theirs: np.ndarray) -> bool:
     return bool(np.abs(rest - value).min() > widths * (high - low))
 
 
+def _odd_ends(least: np.ndarray, greatest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both ends (2, ..., d) of each variable's range, and whether they recur or are usual codes.
+
+    The arguments are the ends (..., periods, d) within each period.
+    """
+    values = np.stack([least, -greatest])
+    ends = values.min(axis=-2)
+    is_odd = ((values == ends[..., None, :]).sum(axis=-2) >= 3) | _is_usual(ends)
+    return np.stack([ends[0], -ends[1]]), is_odd
+
+
 def _suspects(
     side: str, variables: np.ndarray, least: np.ndarray, greatest: np.ndarray
 ) -> list[tuple[str, int, float]]:
-    """The ends of each variable's range that recur or are usual codes, from its periods' ends."""
-    found = []
-    for values, ends in ((least, least.min(axis=0)), (greatest, greatest.max(axis=0))):
-        repeats = (values == ends).sum(axis=0)
-        entries = zip(variables.tolist(), ends.tolist(), repeats.tolist(), strict=True)
-        found += [(side, k, float(end)) for k, end, n in entries if n >= 3 or _is_usual(end)]
-    return found
+    ends, is_odd = _odd_ends(least, greatest)
+    return [(side, int(variables[k]), float(ends[end, k])) for end, k in np.argwhere(is_odd)]
+
+
+def may_hold_codes(stack: Stack, sample: Sample) -> np.ndarray:
+    """Marks the problems in which `fill_code` has a candidate."""
+    rows = evenly(stack.first.periods, _SCANNED_OUTCOMES)
+    outcomes = stack.obs[:, rows[:, None], sample.variables].astype(np.float64)
+    ranges = (outcomes, outcomes), (sample.ordered[..., 0], sample.ordered[..., -1])
+    found = [_odd_ends(*pair)[1].any(axis=(0, 2)) for pair in ranges]
+    for values in (x.reshape(len(x), -1) for x in (stack.obs, stack.members)):
+        found += [_is_usual(values.min(axis=1)), _is_usual(values.max(axis=1))]
+    return np.any(found, axis=0)
 
 
 def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iterator[Remark]:
@@ -69,10 +87,10 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
         else problem.all_obs[problem.rows]
     )
     extremes = [("observations", *pair) for pair in _extremes(tested)]
-    outcomes = problem.all_obs[rows[:, None], sample.variables]
+    outcomes = problem.all_obs[rows[:, None], sample.variables].astype(np.float64)
     suspects = _suspects("observations", sample.variables, outcomes, outcomes)
     if problem.ensemble is not None:
-        count = _SCANNED_VALUES // (problem.members * problem.variables)
+        count = SCANNED_VALUES // (problem.members * problem.variables)
         scanned = np.arange(problem.periods)
         if count < problem.periods:
             scanned = np.union1d(evenly(problem.periods, count) if count > 1 else [0], odd_periods)
@@ -81,7 +99,8 @@ def fill_code(problem: Problem, sample: Sample, odd_periods: np.ndarray) -> Iter
         ends = sample.ordered[..., 0], sample.ordered[..., -1]
         suspects += _suspects("forecasts", sample.variables, *ends)
     # Any other code must recur, and is then among the suspects.
-    candidates = [entry for entry in extremes if _is_usual(entry[2])] + suspects
+    are_usual = _is_usual(np.array([value for *_, value in extremes]))
+    candidates = [*itertools.compress(extremes, are_usual), *suspects]
 
     for side, variable, value in dict.fromkeys(candidates):
         if variable in sample.variables:

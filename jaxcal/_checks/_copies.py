@@ -10,6 +10,14 @@ from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt
 
 
+def has_ties(sample: Sample) -> np.ndarray:
+    """Without any, no check in this file finds anything."""
+    members = sample.members
+    repeated = members[..., :1, :, :] == members[..., -1:, :, :]
+    ties = sample.gaps == 0, members == sample.obs[..., None], repeated
+    return np.any([x.any(axis=(-3, -2, -1)) for x in ties], axis=0)
+
+
 def constant_members(problem: Problem, sample: Sample) -> Iterator[Remark]:
     obs, members = sample.obs, sample.members
     flat = sample.ordered[..., 0] == sample.ordered[..., -1]

@@ -23,7 +23,7 @@ _FEWEST_PERIODS = 10
 
 
 class _Ranks(NamedTuple):
-    """Arrays (variables, periods, members), with mean 0 and variance 1 over the members."""
+    """Arrays (..., variables, periods, members), with mean 0 and variance 1 over the members."""
 
     height: np.ndarray
     remoteness: np.ndarray  # from the middle rank
@@ -52,36 +52,42 @@ def _shuffles(periods: int, count: int) -> np.ndarray:
     return np.random.default_rng(0).permuted(np.tile(np.arange(count), (periods, 1)), axis=1)
 
 
-def _ranks(sample: Sample) -> _Ranks:
-    members = sample.members.swapaxes(0, 1)
-    variables, periods, count = members.shape
-    if sample.tied.any():  # Ties are broken at random, so that all orders are equally likely.
+def _ranks(sample: Sample, tied: bool) -> _Ranks:
+    members = sample.members.swapaxes(-3, -2)
+    periods, count = members.shape[-2:]
+    if tied:  # Ties are broken at random, so that all orders are equally likely.
         rows, shuffles = np.arange(periods)[:, None], _shuffles(periods, count)
-        order = shuffles[rows, members[:, rows, shuffles].argsort()]
+        order = shuffles[rows, members[..., rows, shuffles].argsort()]
     else:
         order = members.argsort()
     height = np.empty(members.shape)
-    starts = np.arange(0, height.size, count).reshape(variables, periods, 1)
+    starts = np.arange(0, height.size, count).reshape(*members.shape[:-1], 1)
     scores = (np.arange(count) - (count - 1) / 2) / math.sqrt((count**2 - 1) / 12)
     height.reshape(-1)[order + starts] = scores
     mean = np.abs(scores).sum() / count
     return _Ranks(height, (np.abs(height) - mean) / math.sqrt(1 - mean**2))
 
 
-def _squares(values: np.ndarray) -> float:
+def _squares(values: np.ndarray) -> np.ndarray:
+    """Their sum over the last two axes."""
     # Not a dot product, for which BLAS would wake its threads.
-    return float(np.square(values).sum())
+    return np.einsum("...ij,...ij->...", values, values)
 
 
-def _lingers(height: np.ndarray) -> bool:
+def _totals(scores: np.ndarray) -> np.ndarray:
+    """Over the periods."""
+    return np.einsum("...tj->...j", scores)
+
+
+def _lingers(height: np.ndarray) -> np.ndarray:
     """Whether successive periods are more alike than others, as where members run on."""
-    variables, periods, count = height.shape
-    successive = np.einsum("vtj,vtj->t", height[:, 1:], height[:, :-1])
-    any_two = (_squares(height.sum(axis=1)) - height.size) / (periods * (periods - 1))
-    excess = (successive.mean() - any_two) * math.sqrt(periods - 1)
+    variables, periods, count = height.shape[-3:]
+    successive = np.einsum("...vtj,...vtj->...t", height[..., 1:, :], height[..., :-1, :])
+    any_two = (_squares(_totals(height)) - variables * periods * count) / (periods * (periods - 1))
+    excess = (successive.mean(axis=-1) - any_two) * math.sqrt(periods - 1)
     # Pairs, and variables that are correlated, scatter these products more than plain draws do.
     plain = count * math.sqrt(variables / (count - 1))
-    return bool(excess > 3 * plain and excess > 3.5 * successive.std())
+    return excess > np.maximum(3 * plain, 3.5 * successive.std(axis=-1))
 
 
 def _independent(ranks: _Ranks) -> _Ranks | None:
@@ -103,13 +109,21 @@ def _worth(scores: np.ndarray, power: int) -> float:
     return len(flat) ** 2 / np.sum((np.einsum("vn,wn->vw", flat, flat) / flat.shape[1]) ** power)
 
 
+def _friedman(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scatter of the members' mean scores over that expected, and whether that may be clear."""
+    variables, periods, count = scores.shape[-3:]
+    ratio = _squares(_totals(scores)) / (periods * variables * count)
+    freedom = (count - 1) * variables  # at most, if the variables are independent
+    return ratio, special.chdtrc(freedom, freedom * ratio) <= _LEVEL
+
+
 def _odd_member(scores: np.ndarray, above: str, below: str) -> _Sign | None:
     """Friedman's test, for the members' mean scores over the periods."""
-    variables, periods, count = scores.shape
-    means = scores.sum(axis=1) / periods
-    ratio = periods * _squares(means) / (variables * count)
-    if special.chdtrc((count - 1) * variables, (count - 1) * variables * ratio) > _LEVEL:
-        return None  # Not even if the variables are independent.
+    _, periods, count = scores.shape
+    ratio, may_be_clear = _friedman(scores)
+    if not may_be_clear:
+        return None
+    means = _totals(scores) / periods
     freedom = (count - 1) * _worth(scores, 2)
     if special.chdtrc(freedom, freedom * ratio) > _LEVEL:
         return None
@@ -129,22 +143,29 @@ def _pair_correlations(height: np.ndarray) -> np.ndarray:
     return excess
 
 
-def _odd_pair(height: np.ndarray) -> _Sign | None:
-    """Fixed pairs raise the squared rank correlation between periods, whichever pairs they are."""
-    variables, periods, n = height.shape
+def _spearman(height: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The excess of the squared rank correlation between periods; its score; if it may be clear."""
+    variables, periods, n = height.shape[-3:]
     # Both products have the same sum of squares, so the smaller will do.
-    side = height if periods < n else height.swapaxes(1, 2)
-    products = side @ side.swapaxes(1, 2)
+    side = height if periods < n else height.swapaxes(-2, -1)
     pairs = periods * (periods - 1) / 2
-    squares = _squares(products) / (variables * n**2) - periods
+    squares = _squares(side @ side.swapaxes(-2, -1)).sum(axis=-1) / (variables * n**2) - periods
     excess = squares / (2 * pairs) - 1 / (n - 1)
     # The fourth moment of Spearman's correlation.
     fourth = 3 * (25 * n**3 - 38 * n**2 - 35 * n + 72) / (25 * n * (n + 1) * (n - 1) ** 3)
     z = excess / math.sqrt((fourth - 1 / (n - 1) ** 2) / pairs)
-    if z * math.sqrt(variables) < 4:  # Not even if the variables are independent.
+    return excess, z, z * math.sqrt(variables) >= 4  # at best, if the variables are independent
+
+
+def _odd_pair(height: np.ndarray) -> _Sign | None:
+    """Fixed pairs raise the squared rank correlation between periods, whichever pairs they are."""
+    _, periods, n = height.shape
+    excess, z, may_be_clear = _spearman(height)
+    if not may_be_clear:
         return None
+    pairs = periods * (periods - 1) / 2
     worth = _worth(height, 4)
-    z *= math.sqrt(worth)
+    z = z * math.sqrt(worth)
     # Few members and few periods each add the skewness of a chi-square.
     freedom = worth / (max(n * (n - 3) / 2, 2) ** -0.5 + pairs**-0.5) ** 2
     if special.chdtrc(freedom, freedom + z * math.sqrt(2 * freedom)) > _LEVEL:
@@ -170,12 +191,22 @@ def _in_families(sample: Sample, height: np.ndarray) -> bool:
     return len(ends) > 0 and chain_time(within.standardized) == 1
 
 
+def may_be_unlike(problem: Problem, samples: Samples) -> np.ndarray:
+    """Marks the problems of a stack in which `unlike_members` has more to look at."""
+    sample = _sample(problem, samples)
+    if sample.members.shape[-1] < 3:
+        return np.zeros(len(sample.obs), bool)
+    height, remoteness = _ranks(sample, tied=False)
+    signs = _lingers(height), _friedman(height)[1], _friedman(remoteness)[1], _spearman(height)[2]
+    return np.any([*signs, (sample.gaps == 0).any(axis=(1, 2, 3))], axis=0)
+
+
 def unlike_members(problem: Problem, samples: Samples, time: float) -> Iterator[Remark]:
     """`time` is the members' autocorrelation time. A chain is left to its own warning."""
     sample = _sample(problem, samples)
     if sample.members.shape[2] < 3:
         return
-    if (ranks := _independent(_ranks(sample))) is None:
+    if (ranks := _independent(_ranks(sample, bool(sample.tied.any())))) is None:
         return
     signs = [
         _odd_member(ranks.height, "above the others", "below the others"),

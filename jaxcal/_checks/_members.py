@@ -8,11 +8,12 @@ import numpy as np
 from scipy import fft
 
 from jaxcal._checks._order import is_sorted
-from jaxcal._checks._sample import Samples
+from jaxcal._checks._sample import Sample, Samples
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, option
 from jaxcal.distributions import Custom
 from jaxcal.series import Method
+from jaxcal.stats import ratio
 
 # In standard errors. A 5% test that is moved by this much rejects some 8% of the time.
 NOTABLE_SHIFT = 0.5
@@ -64,17 +65,18 @@ def self_bias(problem: Problem | Size, method: Method) -> float:
     return pull * one_member_shift(problem)
 
 
+def are_chained(sample: np.ndarray) -> np.ndarray:
+    """Whether standardised members (..., periods, variables, members) follow their neighbours."""
+    count, varies = sample.shape[-1], sample.any(axis=-1)
+    products = np.einsum("...tvj,...tvj->...", sample[..., 1:], sample[..., :-1])
+    # Periods are independent evidence; the variables of one period may not be.
+    first_lag = ratio(products, varies.sum(axis=(-2, -1)) * (count - 1)) + 1 / count
+    return (count >= 8) & (first_lag * np.sqrt(count * varies.any(axis=-1).sum(axis=-1)) >= 4)
+
+
 def chain_time(sample: np.ndarray) -> float:
     """The autocorrelation time of standardised members, or 1 if they may be independent."""
-    count, varies = sample.shape[2], sample.any(axis=2)
-    if count < 8 or not varies.any():
-        return 1.0
-    products = np.einsum("tvj,tvj->", sample[..., 1:], sample[..., :-1])
-    # Periods are independent evidence; the variables of one period may not be.
-    first_lag = products / (varies.sum() * (count - 1)) + 1 / count
-    if first_lag < 4 / math.sqrt(count * np.any(varies, axis=1).sum()):
-        return 1.0
-    return _autocorrelation_time(sample[varies])
+    return _autocorrelation_time(sample[sample.any(axis=2)]) if are_chained(sample) else 1.0
 
 
 def sorted_members(method: Method) -> Iterator[Remark]:
@@ -121,6 +123,13 @@ def uneven_weights(effective: np.ndarray, counts: np.ndarray, variables: int) ->
         )
 
 
+def same_errors(problem: Problem, samples: Samples) -> tuple[Sample, np.ndarray]:
+    """A sample, and whether its members lie alike in all periods."""
+    sample = samples.spread(256, 4) if problem.members <= 256 else samples.spread(256, 2)
+    usual = sample.standardized.mean(axis=-3)
+    return sample, np.mean(usual**2, axis=-1).max(axis=-1) > _SAME_ERRORS
+
+
 def shared_ensemble(problem: Problem, samples: Samples) -> Iterator[Remark]:
     """The warning for one small set of draws that serves in all periods, if shifted or scaled."""
     # Its error multiplies the variance of either test by 1 + T / J.
@@ -129,8 +138,7 @@ def shared_ensemble(problem: Problem, samples: Samples) -> Iterator[Remark]:
     if sampled_soundly or problem.members >= enough:
         return
     if problem.ensemble is None or problem.ensemble.ndim > 2:
-        sample = samples.spread(256, 4) if problem.members <= 256 else samples.spread(256, 2)
-        correlated = np.mean(sample.standardized.mean(axis=0) ** 2, axis=1).max() > _SAME_ERRORS
+        sample, correlated = same_errors(problem, samples)
         # Sorting alone makes periods look alike, and fixed quantiles have no sampling error.
         if not correlated or is_sorted(sample) or sample.members.size < 32:
             return

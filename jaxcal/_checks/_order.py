@@ -8,15 +8,17 @@ from jaxcal._runtime import Problem
 _CLEAR = 4  # standard errors
 
 
+def in_order(values: np.ndarray) -> np.ndarray:
+    """Which variables of (..., periods, variables, members) are in order in every period."""
+    steps = values[..., 1:] - values[..., :-1]
+    return ((steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1)).all(axis=-2)
+
+
 def _is_monotone(values: np.ndarray) -> bool:
-    """Whether some variable of (periods, variables, members) is in order in every period."""
-    for part in (values[:2], values):  # The first periods nearly always settle it.
-        steps = part[..., 1:] - part[..., :-1]
-        monotone = ((steps >= 0).all(axis=2) | (steps <= 0).all(axis=2)).all(axis=0)
-        if not monotone.any():
-            return False
+    if not in_order(values[:2]).any():  # The first periods nearly always settle it.
+        return False
     # A few distinct values fall in order by chance.
-    return bool((monotone & ((steps != 0).sum(axis=(0, 2)) >= 12)).any())
+    return bool((in_order(values) & ((np.diff(values) != 0).sum(axis=(0, 2)) >= 12)).any())
 
 
 def is_sorted(sample: Sample) -> bool:

@@ -8,36 +8,49 @@ from scipy import special
 from jaxcal._checks._sample import Sample
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt
+from jaxcal.stats import ratio
 
 _FEWEST_TERMS = 30
 
 
-def _smooth_gaps(gaps: np.ndarray) -> bool:
-    """The gaps between random draws jump about, and those between quantiles change smoothly."""
+def _smooth_gaps(gaps: np.ndarray) -> np.ndarray:
+    """The gaps between random draws jump about, and those between quantiles change smoothly.
+
+    Here and below, `gaps` has the axes (..., periods, members).
+    """
     # A small part settles it for draws, of whose triples few are smooth.
-    smooth, triples = _smooth_triples(gaps[:: max(gaps.size // 256, 1)])
-    if smooth < 0.2 * triples:
-        return False
+    periods, count = gaps.shape[-2:]
+    smooth, triples = _smooth_triples(gaps[..., :: max(periods * count // 256, 1), :])
+    if not (may_be := smooth >= 0.2 * triples).any():
+        return may_be
     smooth, triples = _smooth_triples(gaps)
-    return triples >= _FEWEST_TERMS and smooth > 0.6 * triples
+    return may_be & (triples >= _FEWEST_TERMS) & (smooth > 0.6 * triples)
 
 
-def _smooth_triples(gaps: np.ndarray) -> tuple[int, int]:
+def _smooth_triples(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How many triples of gaps have nearly the same two ratios, and how many there are."""
     positive = gaps > 0
-    triples = np.count_nonzero(positive[:, 2:] | positive[:, 1:-1] | positive[:, :-2])
+    triples = positive[..., 2:] | positive[..., 1:-1] | positive[..., :-2]
     with np.errstate(all="ignore"):
-        ratios = gaps[:, 1:] / gaps[:, :-1]
-        bends = ratios[:, 1:] / ratios[:, :-1]
-    return int(np.count_nonzero((bends > 0.74) & (bends < 1.35))), int(triples)
+        ratios = gaps[..., 1:] / gaps[..., :-1]
+        bends = ratios[..., 1:] / ratios[..., :-1]
+    return ((bends > 0.74) & (bends < 1.35)).sum(axis=(-2, -1)), triples.sum(axis=(-2, -1))
 
 
-def _same_shape(gaps: np.ndarray) -> bool:
+def _same_shape(gaps: np.ndarray) -> np.ndarray:
     """One set of quantiles, shifted and scaled."""
-    for part in (gaps[:2], gaps):  # The first periods nearly always settle it.
-        if not part.all() or np.ptp(part / part.sum(axis=1, keepdims=True), axis=0).sum() >= 0.05:
-            return False
-    return len(gaps) >= 5
+    for part in (gaps[..., :2, :], gaps):  # The first periods nearly always settle it.
+        shares = ratio(part, part.sum(axis=-1, keepdims=True))
+        alike = part.all(axis=(-2, -1)) & (np.ptp(shares, axis=-2).sum(axis=-1) < 0.05)
+        if not alike.any():
+            break
+    return alike & (gaps.shape[-2] >= 5)
+
+
+def may_be_quantiles(sample: Sample) -> np.ndarray:
+    """For members without ties, whether any variable shows a sign of that."""
+    gaps = sample.gaps.swapaxes(-3, -2)
+    return (_smooth_gaps(gaps) | _same_shape(gaps)).any(axis=-1) & (sample.members.shape[-1] > 2)
 
 
 def _midway(gaps: np.ndarray) -> bool:
@@ -78,7 +91,7 @@ def _are_quantiles(sample: Sample, k: int, shared: bool) -> bool:
     if shared:  # The other signs count each period as new evidence.
         return False
     if not sample.tied[k]:
-        return _same_shape(gaps)
+        return bool(_same_shape(gaps))
     repeated = (gaps[1:] == gaps[:-1]).all(axis=1)
     return _midway(gaps[np.append(True, ~repeated)]) or _smooth_tallies(sample.members[:, k], gaps)
 

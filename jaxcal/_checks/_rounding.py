@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxcal._checks._members import MAX_VARIABLES, NOTABLE_SHIFT
-from jaxcal._checks._sample import Sample, Samples, evenly
+from jaxcal._checks._sample import Sample, Samples, Stack, evenly
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark
+from jaxcal.stats import ratio
 
 _OUTCOMES, _MEMBERS, _VARIABLES = 256, 128, 8
 _TOLERANCE = 0.02  # of a step: float32 and packed files miss the grid by less
@@ -22,14 +23,29 @@ def _step(ordered: np.ndarray) -> float:
     if len(distinct) < 2:  # Any two values lie on a grid. They tell something only if both recur.
         recur = len(distinct) and ordered[2] == ordered[0] and ordered[-3] == ordered[-1]
         return float(distinct[0]) if recur else 0.0
-    least = distinct.min()
-    if least < 1e-6 * distinct.max():
-        return 0.0
-    # Among few outcomes, no two need be neighbours on the grid.
-    multiples = np.arange(1, 5)[:, None] * (distinct / least)
-    whole = np.rint(multiples)
-    fits = np.abs(multiples - whole).max(axis=1) < _TOLERANCE
+    whole, fits = _grids(distinct)
     return float(distinct.sum() / whole[fits.argmax()].sum()) if fits.any() else 0.0
+
+
+def _grids(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positive `gaps` (..., n) in the steps of four grids (..., 4, n), and which of those fit."""
+    least = gaps.min(axis=-1, keepdims=True)
+    is_coarse = least >= 1e-6 * gaps.max(axis=-1, keepdims=True)
+    # Among few outcomes, no two need be neighbours on the grid.
+    multiples = np.arange(1, 5)[:, None] * ratio(gaps, least * is_coarse)[..., None, :]
+    whole = np.rint(multiples)
+    return whole, is_coarse & (np.abs(multiples - whole).max(axis=-1) < _TOLERANCE)
+
+
+def may_be_rounded(stack: Stack) -> np.ndarray:
+    """Marks the problems whose outcomes recur, or lie on a grid."""
+    rows, variables = (
+        evenly(stack.first.periods, _OUTCOMES),
+        evenly(stack.first.variables, _VARIABLES),
+    )
+    outcomes = stack.obs[:, rows[:, None], variables].swapaxes(1, 2).astype(np.float64, order="C")
+    gaps = np.diff(np.sort(outcomes))
+    return (gaps == 0).any(axis=(1, 2)) | _grids(gaps)[1].any(axis=(1, 2))
 
 
 def _members_are_finer(places: np.ndarray) -> bool:

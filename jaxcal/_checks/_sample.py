@@ -1,7 +1,8 @@
 """Small parts of the input, from which the warnings are judged."""
 
 import dataclasses
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +17,10 @@ USUAL_PERIODS = 64
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sample:
-    """Some periods, variables and members, in float64. Checks share it, and must not change it."""
+    """Some periods, variables and members, in float64. Checks share it, and must not change it.
+
+    That of a `Stack` has one more axis in front, of problems.
+    """
 
     obs: np.ndarray  # (periods, variables)
     members: np.ndarray  # (periods, variables, members)
@@ -26,14 +30,15 @@ class Sample:
     def errors(self) -> np.ndarray:
         """The members less their mean, in a unit in which nothing overflows."""
         errors = self.members - self.members[..., :1]
-        errors /= max(errors.max(), -errors.min()) or 1
-        errors -= errors.mean(axis=2, keepdims=True)
+        extent = np.abs(errors).max(axis=(-3, -2, -1), keepdims=True)
+        errors /= extent + (extent == 0)
+        errors -= errors.mean(axis=-1, keepdims=True)
         return errors
 
     @cached_property
     def variances(self) -> np.ndarray:
         """Of each period and variable, in the unit of `errors`."""
-        return np.einsum("tvj,tvj->tv", self.errors, self.errors) / self.errors.shape[2]
+        return np.einsum("...j,...j->...", self.errors, self.errors) / self.errors.shape[-1]
 
     @cached_property
     def standardized(self) -> np.ndarray:
@@ -80,11 +85,25 @@ def take_sample(
     )
 
 
-class Samples:
-    """The samples of one problem. In a small one, most checks ask for the same."""
+class Stack(NamedTuple):
+    """Small problems of one shape, each with a plain ensemble that lacks nothing."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    first: Problem
+    obs: np.ndarray  # (problems, T, d)
+    members: np.ndarray  # (problems, T, J, d), rounded like `obs`
+
+    def sample(self, periods: np.ndarray, members: int, variables: np.ndarray) -> Sample:
+        obs = self.obs.take(periods, 1).take(variables, 2)
+        part = self.members[:, :, :members].take(periods, 1).swapaxes(2, 3).take(variables, 2)
+        return Sample(obs.astype(np.float64), part.astype(np.float64, order="C"), variables)
+
+
+class Samples:
+    """The samples of one problem or stack. In a small one, most checks ask for the same."""
+
+    def __init__(self, source: Problem | Stack) -> None:
+        self._problem = source.first if isinstance(source, Stack) else source
+        self._take = source.sample if isinstance(source, Stack) else partial(take_sample, source)
         self._taken: dict[tuple[int, int, int], Sample] = {}
 
     def spread(
@@ -98,8 +117,7 @@ class Samples:
             full = np.arange(problem.periods)
             if problem.counts is not None:
                 full = np.flatnonzero(problem.counts >= np.median(problem.counts))
-            self._taken[shape] = take_sample(
-                problem,
+            self._taken[shape] = self._take(
                 full[evenly(len(full), periods)],
                 members,
                 evenly(problem.variables, variables),

@@ -4,23 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcal._checks._codes import fill_code, packed_zero
-from jaxcal._checks._copies import constant_members, outcome_as_member, resampled_members
-from jaxcal._checks._exchangeable import unlike_members
+from jaxcal._checks._codes import fill_code, may_hold_codes, packed_zero
+from jaxcal._checks._copies import constant_members, has_ties, outcome_as_member, resampled_members
+from jaxcal._checks._exchangeable import may_be_unlike, unlike_members
 from jaxcal._checks._members import (
     NOTABLE_SHIFT,
+    are_chained,
     autocorrelated_members,
     chain_time,
+    same_errors,
     self_bias,
     shared_ensemble,
     sorted_members,
     uneven_weights,
 )
 from jaxcal._checks._misfit import misfit, nearly_singular
-from jaxcal._checks._order import in_sorted_blocks, is_sorted, sorted_by_a_key
-from jaxcal._checks._quantiles import quantiles_as_members
-from jaxcal._checks._rounding import coarse_outcomes
-from jaxcal._checks._sample import Sample, Samples, evenly
+from jaxcal._checks._order import in_order, in_sorted_blocks, is_sorted, sorted_by_a_key
+from jaxcal._checks._quantiles import may_be_quantiles, quantiles_as_members
+from jaxcal._checks._rounding import coarse_outcomes, may_be_rounded
+from jaxcal._checks._sample import Sample, Samples, Stack, evenly
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt, option
 from jaxcal.series import Method
@@ -60,11 +62,40 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
         coarse = list(coarse_outcomes(problem, samples))
         found += () if drawn or coarse else packed_zero(problem, wide)
         about_members += coarse
-    # Without their weights, members may well lie far from the outcomes.
-    if rejected and problem.weights is None:
-        found += [*misfit(problem), *nearly_singular(problem, method)]
+    found += causes_of_rejection(problem, method) if rejected else ()
     found += _hiding_scale(problem, method, samples)
     return [*found, *about_members]
+
+
+def causes_of_rejection(problem: Problem, method: Method) -> list[Remark]:
+    # Without their weights, members may well lie far from the outcomes.
+    if problem.weights is not None:
+        return []
+    return [*misfit(problem), *nearly_singular(problem, method)]
+
+
+def may_slip(stack: Stack, method: Method) -> np.ndarray:
+    """Marks the problems in which `slips` may find more than the `causes_of_rejection`.
+
+    This is the first step of each check, for all problems at once. A new check adds its own.
+    """
+    problem, samples = stack.first, Samples(stack)
+    wide, deep = samples.spread(128, 8), samples.spread(_DEEPEST, 4)
+    signs = [
+        may_hold_codes(stack, wide),
+        same_errors(problem, samples)[1],
+        *map(has_ties, {wide, deep}),
+        may_be_quantiles(deep),
+        in_order(deep.members[:, :8]).any(axis=-1),
+        are_chained(deep.standardized),
+        may_be_unlike(problem, samples),
+        may_be_rounded(stack),
+    ]
+    if _scales_matter(problem, method):
+        for sample in {_for_scales(problem, samples), samples.spread(16, 64)}:
+            spreads = np.sqrt(sample.variances.mean(axis=1)), np.abs(sample.errors).mean((1, 3))
+            signs += [_DOMINANT_SPREAD * x.min(axis=1) <= x.max(axis=1) for x in spreads]
+    return np.any(signs, axis=0)
 
 
 def _how_drawn(problem: Problem, method: Method, samples: Samples, shared: bool) -> list[Remark]:
@@ -91,12 +122,20 @@ def _is_small(spreads: np.ndarray) -> np.ndarray:
     return (spreads > 0) & (spreads < _HIDDEN_SPREAD * np.sqrt(np.mean(spreads**2)))
 
 
+def _scales_matter(problem: Problem, method: Method) -> bool:
+    return method.reduction.measures_distances and problem.variables > 1 and not method.standardize
+
+
+def _for_scales(problem: Problem, samples: Samples) -> Sample:
+    return samples.spread(16 if problem.variables > 64 else 128, problem.variables, 2**15)
+
+
 def _hiding_scale(problem: Problem, method: Method, samples: Samples) -> Iterator[Remark]:
     """The warning for a distance that the units of some variables decide."""
     name, variables = method.reduction.name, problem.variables
-    if not method.reduction.measures_distances or variables == 1 or method.standardize:
+    if not _scales_matter(problem, method):
         return
-    sample = samples.spread(16 if variables > 64 else 128, variables, 2**15)
+    sample = _for_scales(problem, samples)
     # Weights may even the scales out. What they themselves make large or small is meant to be.
     weights = np.ones(variables) if problem.variable_weights is None else problem.variable_weights
     variances = sample.variances.mean(axis=0) * (weights > 0)

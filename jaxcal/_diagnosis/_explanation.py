@@ -125,6 +125,13 @@ class Explanation:
         members = self._fitter.members(correction, given)
         return _State(correction, bounds, given, members, self._score(members))
 
+    def _with_all_plain(self, state: _State, symptoms: dict[str, Symptom], look: Look) -> float:
+        """The score once every fault that the table of sizes shows is corrected too."""
+        for name, symptom in symptoms.items():
+            if KINDS[name].sides:
+                state = self._corrected(state, KINDS[name], symptom, look) or state
+        return state.score
+
     def faults(self, level: float) -> Iterator[Fault]:
         """At least one, and each with a p-value below `level` if any has."""
         state, clear, remaining = self._start, np.log(level), list(KINDS)
@@ -154,6 +161,13 @@ class Explanation:
             }
             scores = {name: np.inf if x is None else x.score for name, x in tried.items()}
             name = min(scores, key=scores.__getitem__)
+            plain = [x for x in scores if KINDS[x].sides and tried[x]]
+            if KINDS[name].is_shape and plain:
+                # A bias and a wrong spread each spoil the other's correction, and a change of
+                # shape can mimic a part of both. So it must beat the two together.
+                rival = min(plain, key=scores.__getitem__)
+                if self._with_all_plain(tried[rival] or state, symptoms, look) < scores[name]:
+                    name = rival
             gain = None
             if after := tried[name]:
                 gain = max(state.score - after.score, 0) / self._start.score

@@ -35,6 +35,7 @@ class Kind:
         sides: Where the table of sizes says that it lies: for each variable, the amount of its
             terms that the table calls for, or NaN. A finding never contradicts the table.
         is_bounded: Its correction goes no further than that, and leaves the rest to other kinds.
+        is_shape: It is about what is left once the mean and the spread are right.
         verdict: If it comes first.
         is_about_pairs: Its single tests are of pairs, not of variables.
         is_dated: It names a stretch of periods.
@@ -51,6 +52,7 @@ class Kind:
     mixes: bool = False
     sides: Callable[[Sizes], Array] | None = None
     is_bounded: bool = False
+    is_shape: bool = False
     verdict: str = "miscalibrated"
     is_about_pairs: bool = False
     is_dated: bool = False
@@ -146,6 +148,7 @@ KINDS = {
         test=tests.tails,
         describe=words.tails,
         terms=("tails",),
+        is_shape=True,
     ),
     "skew": Kind(
         "Wrong skewness",
@@ -155,6 +158,7 @@ KINDS = {
         test=tests.skew,
         describe=words.skew,
         terms=("skew",),
+        is_shape=True,
     ),
     "signal": Kind(
         "The mean moves wrongly",

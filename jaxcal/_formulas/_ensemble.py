@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -27,7 +28,7 @@ class Ensemble(NamedTuple):
 
 
 def over_periods(
-    score: Callable[..., Array], ensemble: Ensemble, *shared: Array, has_unit: bool = False
+    score: Callable[..., Array], ensemble: Ensemble, *shared: Array | None, has_unit: bool = False
 ) -> Array:
     """`score(obs, members, weights, *shared)` for each period. Weightless members may be NaN."""
     batch = ensemble.obs.shape[:-1]
@@ -41,8 +42,8 @@ def over_periods(
             members = jnp.where(absent, members[weights.argmax()][None], members)
         return score(obs, members, weights, *rest)
 
-    def scores(periods: Ensemble, shared: tuple[Array, ...]) -> Array:
-        repeated = (jnp.broadcast_to(x, len(periods.obs)) for x in shared)
+    def scores(periods: Ensemble, shared: tuple[Array | None, ...]) -> Array:
+        repeated = jax.tree.map(lambda x: jnp.broadcast_to(x, (len(periods.obs), *x.shape)), shared)
         _, count, variables = periods.members.shape
         xs = (*periods, *repeated)
         return kernels.map_scores(one_period, xs, count, variables, has_unit=has_unit)

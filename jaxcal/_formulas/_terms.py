@@ -21,19 +21,26 @@ def distance_score(
     obs: Array,
     members: Array,
     weights: Array | None,
-    fair: bool,
+    fair: float,
     profile: Profile,
     unit: Array | float = 1.0,
 ) -> Array:
-    """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines, in this `unit`."""
+    """E ρ(X, y) − E ρ(X, X′) / 2 for the distance ρ that `profile` defines, in this `unit`.
+
+    The second mean is over distinct members to the degree `fair`, and over all pairs for the rest.
+    """
     shares, others = (None, None) if weights is None else _shares(weights)
     members, within = kernels.within_sums(members, shares, profile=profile, unit=unit)
     to_obs = kernels.distances_to(obs, members, profile, unit)
     if shares is None or others is None:
-        partners = len(members) - 1 if fair else len(members)
-        return jnp.mean(to_obs) - within.total / (2.0 * len(members) * partners)
-    share_of_pairs = jnp.sum(shares * others) if fair else 1
-    return jnp.sum(shares * to_obs) - within.total / (2 * share_of_pairs)
+        return jnp.mean(to_obs) - within.total * pair_weight(len(members), fair) / 2
+    weight = fair / jnp.sum(shares * others) + (1 - fair) if fair else 1
+    return jnp.sum(shares * to_obs) - within.total * weight / 2
+
+
+def pair_weight(count: int, fair: float) -> float:
+    """Of each ordered pair, in the mean distance between equally likely members."""
+    return (fair / (count - 1) + (1 - fair) / count) / count if fair else 1 / count**2
 
 
 def variogram_errors(
@@ -42,8 +49,18 @@ def variogram_errors(
     power: float,
     weights: Array | None = None,
     variable_weights: Array | None = None,
+    fair: float = 0,
 ) -> Array:
-    """Σ_ij (|x_i − x_j|^p − E |X_i − X_j|^p)² for each x of `points`, with X from `reference`."""
+    """Σ_ij (|x_i − x_j|^p − E |X_i − X_j|^p)² for each x of `points`, with X from `reference`.
+
+    The mean's sampling variance adds to each square, and the part `fair` of it is taken out.
+    """
+    noise: Array | float = 0
+    if fair and weights is None:
+        noise = fair / (len(reference) - 1)
+    elif fair and weights is not None:
+        shares, others = _shares(weights)
+        noise = fair * jnp.sum(shares**2) / jnp.sum(shares * others)
 
     def variogram(x: Array, variable: Array) -> Array:
         gaps = jnp.abs(x - lax.dynamic_slice_in_dim(x, variable, 1, axis=0))
@@ -51,8 +68,11 @@ def variogram_errors(
 
     @jax.checkpoint
     def errors(targets: Array, others: Array, variable: Array) -> Array:
-        mean = jnp.average(variogram(others, variable), 1, weights, keepdims=True)
+        each = variogram(others, variable)
+        mean = jnp.average(each, 1, weights, keepdims=True)
         squares = jnp.square(variogram(targets, variable) - mean)
+        if fair:
+            squares -= noise * jnp.average(jnp.square(each - mean), 1, weights, keepdims=True)
         if variable_weights is not None:
             squares *= variable_weights[variable] * variable_weights[:, None]
         return jnp.sum(squares, axis=0)

@@ -146,6 +146,8 @@ class Aligned:
     # Periods this far apart do not overlap, if the labels tell; and a phrase for how they do.
     _horizon: int | None = field(default=None, repr=False)
     _horizon_source: str = field(default="", repr=False)
+    # Shared by groups that differ only in their values, and whose forecasts lack none.
+    _model: object = field(default=None, repr=False)
 
 
 @dataclass(eq=False)

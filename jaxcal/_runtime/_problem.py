@@ -100,7 +100,9 @@ class Problem:
     @functools.cached_property
     def times(self) -> tuple[str, ...] | None:
         times = self.labels.times
-        return None if times is None else tuple(times[row] for row in self.rows)
+        if times is None or len(times) == self.periods:
+            return times
+        return tuple(times[row] for row in self.rows)
 
     def row_name(self, row: int) -> str:
         """The name of a given period, by its label or its place in the input."""

@@ -8,3 +8,4 @@ from jaxcal._verdict._reliance import contradicted_horizon
 from jaxcal._verdict._result import PASSED, CalibrationResult, decode, load_result, pvalue_text
 from jaxcal._verdict._storage import encode
 from jaxcal._verdict._tests import Tests, scored
+from jaxcal._verdict._together import calibration_tests

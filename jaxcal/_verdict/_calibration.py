@@ -2,13 +2,21 @@
 
 import dataclasses
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcal._arrays import ArrayLike, is_accelerator, left_in_place, rounded_alike
-from jaxcal._checks import Size, check_inputs, plainly_off, slips, without_periods
+from jaxcal._checks import (
+    Size,
+    causes_of_rejection,
+    check_inputs,
+    plainly_off,
+    slips,
+    without_periods,
+)
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Aligned, Layout, is_labelled
 from jaxcal._runtime import Problem, off_mesh, stream_series
@@ -18,7 +26,7 @@ from jaxcal._verdict._result import PASSED, CalibrationResult
 from jaxcal._verdict._tests import Tests
 from jaxcal.reductions import LINEAR, Choice, resolve
 from jaxcal.series import CalibrationSeries, Method, Options, Task, make_task
-from jaxcal.stats import Hac
+from jaxcal.stats import Hac, Tested
 
 _LONG_WORK = 2e12
 
@@ -101,6 +109,45 @@ def _quicker_way(problem: Problem, method: Method) -> list[Remark]:
     return [Remark(text, "quicker_estimator")]
 
 
+class Request(NamedTuple):
+    """All that `calibration_test` is told besides the data."""
+
+    tests: Tests
+    options: Options
+    reception: Reception
+    naming: Naming
+    nan_policy: str
+    thin: int | str | None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Request":
+        """Each record has its fields' names in common with the `arguments`."""
+
+        def named(*names: str) -> dict[str, Any]:
+            return {name: arguments[name] for name in names}
+
+        hac = Hac(**named("kernel", "lags", "prewhiten"))
+        return cls(
+            Tests(hac=hac, **named("level", "horizon", "gbt", "entropy")),
+            Options(**named("reduction", "estimator", "key", "draws", "standardize", "exact")),
+            Reception(**named("member_axis", "variable_weights")),
+            Naming(**named("layout", "times", "variable_names")),
+            **named("nan_policy", "thin"),
+        )
+
+    def prepared(self, obs: ArrayLike, forecast: object) -> tuple[Problem, Task]:
+        problem = check_inputs(
+            obs,
+            forecast,
+            self.options,
+            self.reception,
+            self.naming,
+            nan_policy=self.nan_policy,
+            thin=self.thin,
+        )
+        return _task_for(problem, self.options, isinstance(obs, Aligned) or is_labelled(forecast))
+
+
 @off_mesh()
 def calibration_test(
     obs: ArrayLike,
@@ -171,46 +218,67 @@ def calibration_test(
     >>> calibration_test(obs, too_narrow).verdict
     'overconfident'
     """
-    tests = Tests(level, horizon, Hac(kernel, lags, prewhiten), gbt=gbt, entropy=entropy)
-    options = Options(
-        reduction, estimator=estimator, key=key, draws=draws, standardize=standardize, exact=exact
-    )
-    problem = check_inputs(
-        obs,
-        forecast,
-        options,
-        Reception(member_axis, variable_weights),
-        Naming(layout, times, variable_names),
-        nan_policy=nan_policy,
-        thin=thin,
-    )
-    problem, task = _task_for(problem, options, isinstance(obs, Aligned) or is_labelled(forecast))
-    result = tested(problem, task, tests, progress)
+    request = Request.of(locals())
+    problem, task = request.prepared(obs, forecast)
+    result = with_doubts(tested(problem, task, request.tests, progress), problem, task.method)
+    warn_caller(result.warnings)
+    return result
+
+
+def with_doubts(
+    result: CalibrationResult,
+    problem: Problem,
+    method: Method,
+    *,
+    may_slip: bool = True,
+    may_be_off: bool = True,
+) -> CalibrationResult:
+    """With the remarks on the input. The options say what a look at a `Stack` has left open."""
     rejected = result.verdict != PASSED
-    scores = np.stack([result.series.realized, result.series.expected])
-    doubts = slips(problem, task.method, scores, rejected)
-    messages = *problem.labels.doubts, *doubts, *result.warnings
-    warn_caller(messages)
+    if may_slip:
+        scores = np.stack([result.series.realized, result.series.expected])
+        doubts = slips(problem, method, scores, rejected)
+    else:
+        doubts = causes_of_rejection(problem, method) if rejected else []
     notes, known = result.notes, result.series._background
-    if known is not None and not rejected:
+    if may_be_off and known is not None and not rejected:
         notes += tuple(plainly_off(problem, np.stack(known.errors), result.horizon))
+    messages = *problem.labels.doubts, *doubts, *result.warnings
+    if (notes, messages) == (result.notes, result.warnings):
+        return result
     return dataclasses.replace(result, notes=notes, warnings=messages)
+
+
+def settled(tests: Tests, problem: Problem, method: Method) -> tuple[Tests, list[Remark]]:
+    """The tests as they apply to this problem, and notes on that and on the method."""
+    tests, on_horizon = tests.with_horizon_of(problem.labels, method.estimator)
+    tests.forms(method.estimator)
+    tests.hac.check_periods(problem.periods)
+    return tests, [*on_horizon, *_quicker_way(problem, method)]
 
 
 def tested(problem: Problem, task: Task, tests: Tests, progress: bool) -> CalibrationResult:
     """The result, with the warnings about the tests but none about the input."""
-    method = task.method
-    tests, on_horizon = tests.with_horizon_of(problem.labels, method.estimator)
-    tests.forms(method.estimator)
-    tests.hac.check_periods(problem.periods)
+    tests, notes = settled(tests, problem, task.method)
+    for note in notes:
+        if progress and note.code == "quicker_estimator":
+            print(note, file=sys.stderr)
+    return result_of(problem, task.method, tests, notes, *stream_series(problem, task, progress))
 
-    advice = _quicker_way(problem, method)
-    if advice and progress:
-        print(*advice, file=sys.stderr)
-    series, tied = stream_series(problem, task, progress)
+
+def result_of(
+    problem: Problem,
+    method: Method,
+    tests: Tests,
+    notes: list[Remark],
+    series: CalibrationSeries,
+    tied: np.ndarray,
+    usual: Tested | None = None,
+) -> CalibrationResult:
+    """`usual` are the default tests of the `series`, if they are known already."""
     _check_series(problem, method, series, tied)
     fields, messages = tests.run(
-        series, method, problem.label, lambda: np.ptp(problem.obs, axis=0).any()
+        series, method, problem.label, lambda: np.ptp(problem.obs, axis=0).any(), usual
     )
     messages += tests.cautions(series, Size(problem.member_counts, problem.variables), method, tied)
     return CalibrationResult(
@@ -219,7 +287,7 @@ def tested(problem: Problem, task: Task, tests: Tests, progress: bool) -> Calibr
         variables=problem.variables,
         times=problem.times,
         variable_names=problem.labels.variable_names,
-        notes=(*problem.labels.notes, *on_horizon, *advice),
+        notes=(*problem.labels.notes, *notes),
         warnings=tuple(messages),
         _basis=basis_of(problem, method),
     )

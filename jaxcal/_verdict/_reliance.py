@@ -1,6 +1,6 @@
 """Warnings that a verdict rests on what was assumed of the dependence between periods."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from jaxcal._support import Remark, option_name
 from jaxcal.stats import Scored, Tested, default_tests
@@ -15,11 +15,13 @@ def _rejects(tested: Tested, level: float) -> bool:
     return 2 * min(tested.gbt.pvalue, tested.entropy.pvalue) < level
 
 
-def reliance(scored: Scored, tested: Tested, horizon: int | None, level: float) -> Iterator[Remark]:
+def reliance(
+    scored: Callable[[], Scored], periods: int, tested: Tested, horizon: int | None, level: float
+) -> Iterator[Remark]:
     if horizon is None:
-        yield from _without_horizon(scored, tested, level)
+        yield from _without_horizon(scored, periods, tested, level)
     elif _rejects(tested, level):
-        free = default_tests(scored, None)
+        free = default_tests(scored(), None)
         contradicted = (
             free.of_errors > _CLEAR_IN_ERRORS * tested.factor
             or free.factor > _CLEAR_IN_SCORES * tested.factor
@@ -38,8 +40,9 @@ def contradicted_horizon(horizon: int) -> Remark:
     )
 
 
-def _without_horizon(scored: Scored, tested: Tested, level: float) -> Iterator[Remark]:
-    periods = len(scored.lower)
+def _without_horizon(
+    scored: Callable[[], Scored], periods: int, tested: Tested, level: float
+) -> Iterator[Remark]:
     remedy = (
         f"Give the number of periods that a forecast reaches ahead as {option_name('horizon')}."
     )
@@ -53,7 +56,7 @@ def _without_horizon(scored: Scored, tested: Tested, level: float) -> Iterator[R
         )
         return
     drifts = tested.factor > _CLEAR_IN_SCORES * tested.of_errors and not _rejects(tested, level)
-    if drifts and _rejects(default_tests(scored, None, errors_only=True), level):
+    if drifts and _rejects(default_tests(scored(), None, errors_only=True), level):
         yield Remark(
             "The scores drift more than the errors explain. That was taken for dependence between "
             f"periods, but if it is a fault, the forecast is rejected. {remedy}",

@@ -17,6 +17,7 @@ from jaxcal.stats import (
     Hac,
     MeanResult,
     Scored,
+    Tested,
     check_horizon,
     check_level,
     default_tests,
@@ -26,6 +27,7 @@ from jaxcal.stats import (
 )
 
 _FORMS = {"gbt": ("legendre", "knueppel"), "entropy": ("moments", "t")}
+_NO_KERNEL = Hac()  # No option of Knüppel's test was given.
 
 
 def scored(series: CalibrationSeries) -> Scored:
@@ -54,7 +56,7 @@ class Tests:
         for name, (default, papers) in _FORMS.items():
             if (given := getattr(self, name)) not in (None, default, papers):
                 raise ValueError(f'{name} is {given!r}. Choose "{default}" or "{papers}".')
-        if self.gbt == "legendre" and self.hac != Hac():
+        if self.gbt == "legendre" and self.hac != _NO_KERNEL:
             raise ValueError(
                 f"{option(gbt='legendre')} takes no kernel, lags or prewhiten, which belong to "
                 f"Knüppel's test. Give the {option_name('horizon')} instead."
@@ -63,7 +65,7 @@ class Tests:
     def forms(self, estimator: Estimator) -> tuple[str, str]:
         """Which GBT test and which entropy test apply."""
         if not estimator.is_papers:
-            usual = "legendre" if self.hac == Hac() else "knueppel"
+            usual = "legendre" if self.hac == _NO_KERNEL else "knueppel"
             return self.gbt or usual, self.entropy or "moments"
         for name, (default, _) in _FORMS.items():
             if getattr(self, name) == default:
@@ -75,7 +77,7 @@ class Tests:
 
     def uses_horizon(self, estimator: Estimator) -> bool:
         gbt, entropy = self.forms(estimator)
-        return gbt == "legendre" or (entropy == "moments" and self.hac == Hac())
+        return gbt == "legendre" or (entropy == "moments" and self.hac == _NO_KERNEL)
 
     def cautions(
         self, series: CalibrationSeries, size: Size, method: Method, tied: np.ndarray
@@ -112,16 +114,17 @@ class Tests:
         method: Method,
         label: Callable[[int], str],
         varies: Callable[[], object],
+        usual: Tested | None = None,
     ) -> tuple[dict[str, Any], list[Remark]]:
         """The fields of a result that the tests decide, and their warnings.
 
-        `varies()` says whether the observations differ from period to period.
+        `varies()` says whether the observations differ from period to period. `usual` are
+        the default tests of the series, if they are known already.
         """
         gbt_form, entropy_form = self.forms(method.estimator)
         infinite, messages = np.flatnonzero(np.isinf(series.difference)), []
         constant = not len(infinite) and _is_constant(series, varies)
-        usual = None
-        if self.uses_horizon(method.estimator):
+        if usual is None and self.uses_horizon(method.estimator):
             usual = default_tests(scored(series), self.horizon)
         if usual and gbt_form == "legendre":
             gbt = usual.gbt
@@ -137,7 +140,9 @@ class Tests:
         else:
             entropy = moments_test(*scored(series)[2:5], self.hac)
         if usual and (gbt, entropy) == (usual.gbt, usual.entropy):
-            messages += reliance(scored(series), usual, self.horizon, self.level)
+            messages += reliance(
+                lambda: scored(series), len(series.pit), usual, self.horizon, self.level
+            )
         reduction, lags = method.reduction, self.hac.lags
         return {
             "gbt": gbt,

@@ -2,14 +2,14 @@
 
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from jaxcal._diagnosis import diagnose
 from jaxcal._labels import LOSSES, Aligned, Layout
 from jaxcal._support import CalibrationWarning, Remark, as_remark, progress_bar, warn_caller
-from jaxcal._verdict import CalibrationResult, calibration_test, monitored
+from jaxcal._verdict import CalibrationResult, calibration_tests, monitored
 from jaxcal.io._align import Groups, split
 from jaxcal.io._grouped import GroupedResult, grouped_result
 from jaxcal.io._multiplicity import ADJUSTMENTS
@@ -85,21 +85,42 @@ def with_diagnoses(
     return replace(result, groups=tuple(changed)), failures
 
 
-def _run_one(
-    assemble: Callable[[], Aligned], sequential: bool, **options: Any
-) -> CalibrationResult | Remark:
-    """A group's result, or the reason why it has none."""
-    losses: list[str] = []
-    try:
-        aligned = assemble()
-        # What was left out may be why little remains.
-        losses = [note for note in aligned.notes if as_remark(note).code in LOSSES]
-        result = calibration_test(aligned, aligned.forecast, **options)
-        return monitored(result) if sequential else result
-    except ValueError as error:
-        # Errors have no codes, but those that one statement raises say the same thing.
-        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-        return Remark(" ".join([str(error), *losses]), f"{frame.f_code.co_name}:{line}")
+def _reason(error: ValueError, notes: tuple[str, ...] = ()) -> Remark:
+    """Why a group has no result. What was left out may be why little remains."""
+    losses = [note for note in notes if as_remark(note).code in LOSSES]
+    # Errors have no codes, but those that one statement raises say the same thing.
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    return Remark(" ".join([str(error), *losses]), f"{frame.f_code.co_name}:{line}")
+
+
+def _outcomes(
+    groups: Groups, sequential: bool, progress: bool, **options: Any
+) -> dict[tuple[str, ...], CalibrationResult | str]:
+    outcomes: dict[tuple[str, ...], CalibrationResult | str] = dict.fromkeys(groups.assemblers, "")
+    bar = progress_bar(len(outcomes), "groups", show=progress and bool(groups.by))
+
+    def inputs() -> Iterator[tuple[tuple[tuple[str, ...], tuple[str, ...]], Aligned]]:
+        for labels, assemble in groups.assemblers.items():
+            try:
+                aligned = assemble()
+            except ValueError as error:
+                outcomes[labels] = _reason(error)
+            else:
+                yield (labels, aligned.notes), aligned
+            bar.update()
+
+    with bar, warnings.catch_warnings():
+        # Each result keeps its own; the caller gives one for all.
+        warnings.simplefilter("ignore", CalibrationWarning)
+        alone = progress and len(outcomes) == 1
+        for (labels, notes), found in calibration_tests(inputs(), progress=alone, **options):
+            try:
+                if isinstance(found, ValueError):
+                    raise found
+                outcomes[labels] = monitored(found) if sequential else found
+            except ValueError as error:
+                outcomes[labels] = _reason(error, notes)
+    return outcomes
 
 
 def run_groups(
@@ -116,17 +137,7 @@ def run_groups(
     check_horizon(options.get("horizon"))
     if adjust not in ADJUSTMENTS:
         raise ValueError(f"adjust is {adjust!r}. Use one of {tuple(ADJUSTMENTS)}.")
-    outcomes: dict[tuple[str, ...], CalibrationResult | str] = {}
-    with progress_bar(len(groups.assemblers), "groups", show=progress and bool(groups.by)) as bar:
-        for labels, assemble in groups.assemblers.items():
-            with warnings.catch_warnings():
-                # Each result keeps its own; the caller gives one for all.
-                warnings.simplefilter("ignore", CalibrationWarning)
-                alone = progress and len(groups.assemblers) == 1
-                outcomes[labels] = _run_one(
-                    assemble, sequential, level=level, progress=alone, **options
-                )
-            bar.update()
+    outcomes = _outcomes(groups, sequential, progress, level=level, **options)
     result = replace(grouped_result(groups.by, outcomes, adjust, level), _axes=groups.axes)
     if all(group.result is None for group in result.groups):
         first = result.groups[0]

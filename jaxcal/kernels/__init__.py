@@ -17,6 +17,7 @@ from jaxcal.kernels._distances import (
     within_sums,
 )
 from jaxcal.kernels._factors import Factors, factorise, semidefinite_root, transform
+from jaxcal.kernels._margins import rank_scores
 from jaxcal.kernels._mixture import mixture_log_density
 from jaxcal.kernels._ranks import dominated_counts, excess_below, midranks
 from jaxcal.kernels._scores import map_scores

@@ -9,7 +9,7 @@ from jaxcal._arrays import ArrayLike, as_floats, in_float64, is_traced, members_
 from jaxcal._door import Reception, admit_batch
 from jaxcal._support import Remark, warn_caller
 from jaxcal.distributions import Foreign, Weighted, unpack
-from jaxcal.scores._inputs import checked_ensemble
+from jaxcal.scores._inputs import checked_batch, checked_fairness, ensemble_of, variable_weights_of
 
 
 def _check_positive(value: float, name: str) -> None:
@@ -21,22 +21,59 @@ def energy_score(
     obs: ArrayLike,
     members: ArrayLike,
     *,
-    fair: bool = False,
+    fair: float = False,
     weights: ArrayLike | None = None,
     nan_policy: str = "propagate",
+    variable_weights: ArrayLike | None = None,
 ) -> Array:
     """The energy score, E‖X − y‖ − E‖X − X′‖ / 2. For one variable this is the CRPS.
 
-    With `fair`, the second mean runs over distinct members only, which makes the score unbiased
-    for that of the distribution behind them. `weights`, (..., J) or (J,), need not add to one.
-    A NaN makes its period's score NaN, unless its member has weight zero or `nan_policy` is
-    "omit", which leaves such members out.
+    Args:
+        obs: Observations (..., d), or fields (T, *event).
+        members: An ensemble (..., J, d), or (T, J, *event).
+        fair: If True, the second mean runs over distinct members only, which makes the score
+            unbiased for that of the distribution behind them. A number between 0 and 1 is the
+            fair score's share in a mix with the plain one; 0.95 is called almost fair.
+        weights: Of the members, (..., J) or (J,). They need not add to one.
+        nan_policy: A NaN makes its period's score NaN, unless its member or variable has weight
+            zero. With "omit", members with a NaN are left out.
+        variable_weights: They multiply the squared differences, as a grid cell's area would.
+            Their shape is that of one period, with 1 for an axis along which they do not vary.
 
     >>> print(energy_score([3, 0], [[0, 0], [3, 4]]))
     2.25
     """
-    ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair)
-    return _formulas.energy(ensemble.on_device(), fair=bool(fair))
+    fair = checked_fairness(fair)
+    batch = checked_batch(
+        obs, members, nan_policy, weights, fair=fair, variable_weights=variable_weights
+    )
+    ensemble = ensemble_of(batch, nan_policy).on_device()
+    return _formulas.energy(ensemble, variable_weights_of(batch, ensemble), fair=fair)
+
+
+def crps(
+    obs: ArrayLike,
+    members: ArrayLike,
+    *,
+    fair: float = False,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "propagate",
+) -> Array:
+    """Each variable's continuous ranked probability score, E|X − y| − E|X − X′| / 2.
+
+    The result has the shape of `obs`, so that a loss can weight it by area. It is blind to the
+    dependence between variables. The options are those of `energy_score`, but a NaN affects only
+    its own variable.
+
+    >>> print(crps([3, 0], [[0, 0], [3, 4]]))
+    [0.75 1.  ]
+    """
+    fair = checked_fairness(fair)
+    batch = checked_batch(obs, members, nan_policy, weights, fair=fair)
+    ensemble = ensemble_of(batch, "propagate").on_device()
+    scores = _formulas.crps(ensemble, fair=fair, omit=nan_policy == "omit")
+    assert batch.event is not None
+    return scores.reshape(*scores.shape[:-1], *batch.event.shape)
 
 
 def kernel_score(
@@ -44,33 +81,45 @@ def kernel_score(
     members: ArrayLike,
     *,
     bandwidth: float = 1.0,
-    fair: bool = False,
+    fair: float = False,
     weights: ArrayLike | None = None,
     nan_policy: str = "propagate",
+    variable_weights: ArrayLike | None = None,
 ) -> Array:
     """The Gaussian kernel score, 1/2 + E k(X, X′) / 2 − E k(X, y).
 
     Here k(x, y) = exp(−‖x − y‖² / (2 bandwidth²)). The other options are those of `energy_score`.
     """
     _check_positive(bandwidth, "bandwidth")
-    ensemble = checked_ensemble(obs, members, nan_policy, weights, fair=fair).on_device()
-    return _formulas.kernel(
-        ensemble, jnp.asarray(bandwidth, ensemble.members.dtype), fair=bool(fair)
+    fair = checked_fairness(fair)
+    batch = checked_batch(
+        obs, members, nan_policy, weights, fair=fair, variable_weights=variable_weights
     )
+    ensemble = ensemble_of(batch, nan_policy).on_device()
+    width = jnp.asarray(bandwidth, ensemble.members.dtype)
+    return _formulas.kernel(ensemble, width, variable_weights_of(batch, ensemble), fair=fair)
 
 
 def variogram_score(
-    obs: ArrayLike, members: ArrayLike, *, p: float = 0.5, nan_policy: str = "propagate"
+    obs: ArrayLike,
+    members: ArrayLike,
+    *,
+    p: float = 0.5,
+    nan_policy: str = "propagate",
+    fair: float = False,
 ) -> Array:
     """The variogram score of order `p`, Σ_ij (|y_i − y_j|^p − E|X_i − X_j|^p)², over all i and j.
 
-    `p` is a Python number, not a traced value. `nan_policy` is as in `energy_score`.
+    `p` is a Python number, not a traced value. The plain score favours small ensembles that are too
+    narrow. The fair one takes the sampling variance of their mean out of each square, and can be
+    negative. `fair` and `nan_policy` are as in `energy_score`.
     """
     _check_positive(p, "p")
-    ensemble = checked_ensemble(obs, members, nan_policy)
+    fair = checked_fairness(fair)
+    ensemble = ensemble_of(checked_batch(obs, members, nan_policy, fair=fair), nan_policy)
 
     def compute() -> Array:
-        return _formulas.variogram(ensemble.on_device(centre=False), power=float(p))
+        return _formulas.variogram(ensemble.on_device(centre=False), power=float(p), fair=fair)
 
     blurred = not is_traced(ensemble) and members_outgrow_float32(ensemble.members)
     return in_float64(compute) if blurred else compute()
@@ -86,7 +135,7 @@ def dawid_sebastiani_score(
     """
     if isinstance(members, Weighted):
         raise ValueError("The Dawid-Sebastiani score takes no weights. Use the energy score.")
-    ensemble = checked_ensemble(obs, members, nan_policy)
+    ensemble = ensemble_of(checked_batch(obs, members, nan_policy), nan_policy)
     count, variables = ensemble.members.shape[-2:]
     if count <= variables:
         raise ValueError(

@@ -15,7 +15,16 @@ from scipy.special import ndtri
 import jaxcal
 from jaxcal import scores
 from jaxcal.distributions import Custom, Normal, NormalMixture, StudentT, Weighted, WithDraws
-from jaxcal.kernels import _distances, _factors, _mixture, _rows, _scores, _tiles, _unrolled
+from jaxcal.kernels import (
+    _distances,
+    _factors,
+    _margins,
+    _mixture,
+    _rows,
+    _scores,
+    _tiles,
+    _unrolled,
+)
 from jaxcal.reductions import ESTIMATORS, LINEAR, NAMED
 
 PERIODS = 2
@@ -208,12 +217,12 @@ def other_series():
     return [*(series_case(**row) for row in rows), linear, single]
 
 
-def score_case(score, path, weights=False, shared=None, **options):
+def score_case(score, path, weights=False, shared=None, areas=False, **options):
     def function(obs, members, **traced):
         return score(obs, members, **traced, **options)
 
-    name = name_of(score.__name__, str(path), weights=weights, **options)
-    return Case(name, function, ensemble(path, weights, **shared or {}), path.accelerator)
+    name = name_of(score.__name__, str(path), weights=weights, areas=areas, **options)
+    return Case(name, function, ensemble(path, weights, areas, **shared or {}), path.accelerator)
 
 
 def ensemble_scores():
@@ -227,6 +236,13 @@ def ensemble_scores():
         score_case(scores.energy_score, Path(5, 3, accelerator=True), nan_policy="omit"),
         score_case(scores.kernel_score, Path(5, 1), shared=bandwidth, fair=True),
         score_case(scores.kernel_score, Path(5, MANY, True), weights=True, shared=bandwidth),
+        score_case(scores.energy_score, Path(5, 3), areas=True, fair=0.95),
+        score_case(scores.kernel_score, Path(2, 3, True), weights=True, areas=True, fair=0.95),
+        score_case(scores.crps, Path(2, 3), fair=0.95),
+        score_case(scores.crps, Path(_margins._UNROLLED + 1, 2), fair=True),
+        score_case(scores.crps, Path(_margins._UNROLLED + 1, 2, accelerator=True)),
+        score_case(scores.crps, Path(5, 2), weights=True, nan_policy="omit"),
+        score_case(scores.variogram_score, Path(2, 3), fair=True),
         score_case(scores.variogram_score, Path(5, 3)),
         score_case(scores.variogram_score, Path(5, MANY, accelerator=True), p=1.5),
         score_case(scores.dawid_sebastiani_score, Path(5, 1)),

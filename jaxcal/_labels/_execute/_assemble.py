@@ -1,7 +1,8 @@
 """One group's rows as arrays. Nothing of the arrays' size is allocated until they prove sound."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,21 @@ from jaxcal._support import layout_option, listing
 
 # Past this many cells for each value given, the array is nearly all padding.
 _MAX_PADDING = 100
+# So many models are kept, of groups with at most so many rows.
+_MODELS, _MODEL_ROWS = 32, 2**18
 
 
 def _choose_duplicate() -> str:
     first, last = layout_option(duplicates="first"), layout_option(duplicates="last")
     return f"Otherwise choose with {first} or {last}."
+
+
+class _Model(NamedTuple):
+    """A group that lacks no forecast, and the places among its rows that its arrays come from."""
+
+    aligned: Aligned
+    first: np.ndarray  # (T, d)
+    members: np.ndarray | None  # (T, J, d), if each member has a row of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +47,56 @@ class Assembler:
     summary: str
     remarks: Remarks
     layout: Layout
+    _models: dict[bytes, _Model] = field(default_factory=dict)
 
     def __call__(self, rows: np.ndarray) -> Aligned:
+        pattern = self._pattern(rows) if self.reading.by and rows.size <= _MODEL_ROWS else b""
+        model = self._models.get(pattern)
+        return (model and self._like(model, rows)) or self._assembled(rows, pattern)
+
+    def _pattern(self, rows: np.ndarray) -> bytes:
+        """Equal for groups whose labels differ only in the columns that are constant in each."""
+        reading, timeline = self.reading, self.timeline
+        shown = (reading.clock.period, *reading.forecasts.members, *reading.joint)
+        parts = [self.outcomes.index[rows] >= 0, self.outcomes.due.codes[rows]]
+        for name, key in self.forecasts.keys.items():
+            if name in shown or name not in reading.by:
+                codes = key.codes[rows]
+                parts.append(codes if name in shown else codes - codes[0])
+        if timeline:
+            parts += [key.codes[rows % len(key.codes)] for key in (timeline.start, timeline.due)]
+        return b"".join(part.tobytes() for part in parts)
+
+    def _like(self, model: _Model, rows: np.ndarray) -> Aligned | None:
+        """The `model` with the values of these rows, unless those need a word of their own."""
+        values, outcomes, first = self.forecasts.values, self.outcomes, rows[model.first]
+        index = outcomes.index[first]
+        if model.members is None:
+            members = np.ascontiguousarray(values[first].swapaxes(1, 2))
+        else:
+            members = values[rows[model.members], 0]
+        is_plain = np.isnan(outcomes.rivals[index]).all() and not np.isnan(members).any()
+        if not is_plain or self._reordered(first) != model.aligned._reordered:
+            return None
+        obs = np.where(index >= 0, outcomes.values[index], np.nan)
+        columns = self._provenance(rows, first)
+        return replace(model.aligned, obs=obs, forecast=members, _columns=columns)
+
+    def _provenance(self, rows: np.ndarray, first: np.ndarray) -> Provenance:
+        reading = self.reading
+        return Provenance(
+            column=functools.partial(column_of, reading, self.outcomes, first),
+            recipe=functools.partial(
+                recipe_of, reading, self.forecasts, self.layout, rows, first[0]
+            ),
+        )
+
+    def _assembled(self, rows: np.ndarray, pattern: bytes) -> Aligned:
         forecasts, reading, remarks = self.forecasts, self.reading, self.remarks.copy()
         remarks.notes, general = [], remarks.notes
         given, rows = rows, self._distinct(rows, remarks)
+        # What is left out must follow from the labels alone, if this is to be a model.
+        is_model = pattern and rows is given and not np.isnan(forecasts.values[rows]).any()
         rows = complete_periods(reading, forecasts, self.outcomes, rows, self.partial, remarks)
         remarks.notes += general
         period, periods = forecasts.codes((reading.clock.period,), rows)
@@ -49,7 +105,9 @@ class Assembler:
         first = rows[representatives(task, periods * variables)].reshape(periods, variables)
         obs = self._observations(rows, task, first.ravel(), variables)
         if reading.forecasts.members:
-            members = self._from_members(rows, period, variable, periods, variables)
+            shape, slot = self._slots(rows, period, periods, variables)
+            members = np.full(shape, np.nan, forecasts.values.dtype)
+            members[period, slot, variable] = forecasts.values[rows, 0]
         else:
             shape = (periods, forecasts.values.shape[1], variables)
             members = np.empty(shape, forecasts.values.dtype)
@@ -72,17 +130,21 @@ class Assembler:
             summary=self.summary,
             _gap=gap,
             _event=event_of(reading, forecasts, first[0]),
-            _columns=Provenance(
-                column=functools.partial(column_of, reading, self.outcomes, first),
-                recipe=functools.partial(
-                    recipe_of, reading, forecasts, self.layout, given, first[0]
-                ),
-            ),
+            _columns=self._provenance(given, first),
             _reordered=self._reordered(first),
             _horizon=horizon,
             _horizon_source=source,
         )
-        return remarks.on(aligned)
+        if not is_model or gap:
+            return remarks.on(aligned)
+        aligned, places = replace(remarks.on(aligned), _model=object()), None
+        if reading.forecasts.members:
+            places = np.empty(shape, np.intp)
+            places[period, slot, variable] = np.searchsorted(given, rows)
+        if len(self._models) >= _MODELS:
+            self._models.clear()
+        self._models[pattern] = _Model(aligned, np.searchsorted(given, first), places)
+        return aligned
 
     def _reordered(self, first: np.ndarray) -> tuple[str, ...]:
         """The axes along which the forecasts or the observations came in another order."""
@@ -170,9 +232,10 @@ class Assembler:
             )
         return np.where(index >= 0, outcomes.values[index], np.nan).reshape(-1, variables)
 
-    def _from_members(
-        self, rows: np.ndarray, period: np.ndarray, variable: np.ndarray, periods: int, count: int
-    ) -> np.ndarray:
+    def _slots(
+        self, rows: np.ndarray, period: np.ndarray, periods: int, count: int
+    ) -> tuple[tuple[int, int, int], np.ndarray]:
+        """The shape of the members' array, and each row's place on its second axis."""
         forecasts, table, time = self.forecasts, self.reading.forecasts, self.reading.clock.period
         for name in table.members:
             key = forecasts.keys[name]
@@ -200,10 +263,7 @@ class Assembler:
             raise ValueError(
                 f"{what} {cells:,} values, but {rows.size:,} are given. {check_columns()}"
             )
-        members = np.full(shape, np.nan, forecasts.values.dtype)
-        slot = draw - (np.cumsum(sizes) - sizes)[period]
-        members[period, slot, variable] = forecasts.values[rows, 0]
-        return members
+        return shape, draw - (np.cumsum(sizes) - sizes)[period]
 
     def _variable_names(self, rows: np.ndarray) -> tuple[str, ...] | None:
         forecasts = self.forecasts
