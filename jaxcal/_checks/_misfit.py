@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcal._checks._sample import evenly, take_sample
+from jaxcal._labels import Provenance
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt, layout_option, option
 from jaxcal.distributions import Foreign, WithCovariance, redundant_variables
@@ -44,7 +45,8 @@ def misfit(problem: Problem) -> Iterator[Remark]:
     fit = _Fit(obs, centre, spread, members.std(axis=(0, 2)), miss, variables, unit)
     if (varies := spread > 1e-14).any():
         fit = _Fit(*(x[..., varies] for x in fit))
-        found = _permuted(problem, fit) or _shifted(fit) or _other_units(problem, fit)
+        found = _other_leads(problem, fit) or _permuted(problem, fit) or _shifted(fit)
+        found = found or _other_units(problem, fit)
         yield from filter(None, [found])
 
 
@@ -58,6 +60,38 @@ def _is_lasting(gains: np.ndarray) -> bool:
     first_lag = max(centred[1:] @ centred[:-1] / (centred @ centred or 1), 0)
     independent = len(gains) * (1 - first_lag) / (1 + first_lag)
     return bool(gains.mean() * np.sqrt(independent) > _CLEAR * gains.std())
+
+
+def _other_leads(problem: Problem, fit: _Fit) -> Remark | None:
+    """Labelled observations have the neighbours of each outcome, however far apart the starts."""
+    source = problem.labels.columns
+    if not isinstance(source, Provenance) or source.outcomes_after is None:
+        return None
+    cells = np.ix_(problem.rows[: len(fit.obs)], fit.variables)
+    for steps in (1, -1):
+        others = source.outcomes_after(steps)[cells] / fit.unit
+        if (known := ~np.isnan(others).any(axis=1)).sum() < 10:
+            continue
+        errors = ((x - fit.centre)[known] / fit.spread for x in (fit.obs, others))
+        # A bias may hide that the pairing is wrong, and a seasonal cycle may turn that into one.
+        raw = np.stack([*errors])
+        for given, moved in (np.abs(raw - raw.mean(axis=1, keepdims=True)), np.abs(raw)):
+            gain = np.median(moved.mean(axis=0) / np.maximum(given.mean(axis=0), 1e-9))
+            # A forecast lies near the last outcome that it knew, but that is no lead of the path:
+            # at every lead the earlier outcome must be as far off as the forecast expects.
+            sizes = np.quantile(moved.mean(axis=0), [0.1, 0.9])
+            is_plausible = sizes[0] > 0.7 and sizes[1] < 1.4 if steps < 0 else sizes[0] < 1.4
+            is_better = gain < 0.75 and given.mean() > 1.1
+            if is_better and is_plausible and _is_lasting((given - moved).mean(axis=1)):
+                return doubt(
+                    "The periods look shifted: the forecasts fit the outcomes one time step "
+                    f"{'later' if steps > 0 else 'earlier'} far better, with errors {gain:.2f} "
+                    "times as large. Check how the leads count, and which end of a day or month "
+                    f"stamps an outcome. To move all leads by one of their units, use "
+                    f"{layout_option(lead_offset=steps)}.",
+                    "shifted_periods",
+                )
+    return None
 
 
 def _shifted(fit: _Fit) -> Remark | None:

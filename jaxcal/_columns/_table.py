@@ -105,6 +105,22 @@ def folded(titles: Iterable[str], source: str) -> list[str]:
     return [fold(title) if counts[fold(title)] == 1 else title for title in titles]
 
 
+def _in_numpy_type(column: pd.Series) -> pd.Series:
+    """pandas' nullable and Arrow types as the plain ones that the same file would give."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        labels = _in_numpy_type(pd.Series(dtype.categories))
+        is_same = labels.dtype == dtype.categories.dtype
+        return column if is_same else column.cat.rename_categories(pd.Index(labels))
+    if isinstance(dtype, pd.ArrowDtype):
+        return column.array.__arrow_array__().to_pandas(date_as_object=False)
+    if not hasattr(dtype, "numpy_dtype") or not hasattr(dtype, "na_value"):
+        return column
+    if column.hasnans and dtype.kind != "f":
+        return pd.Series(column.to_numpy(float if dtype.kind in "iu" else object, na_value=np.nan))
+    return pd.Series(column.to_numpy(dtype.numpy_dtype, na_value=np.nan if column.hasnans else 0))
+
+
 def as_table(data: pd.DataFrame | pd.Series, source: str) -> Table:
     """A table from a data frame or series. Its index counts as columns."""
     if not isinstance(data, pd.DataFrame | pd.Series):
@@ -126,7 +142,7 @@ def as_table(data: pd.DataFrame | pd.Series, source: str) -> Table:
     named += [(UNNAMED, column) for column in unnamed[:1]]
     keys = folded((title for title, _ in named), source)
     columns = {
-        key: column.reset_index(drop=True).rename(title)
+        key: _in_numpy_type(column).reset_index(drop=True).rename(title)
         for key, (title, column) in zip(keys, named, strict=True)
     }
     return Table(source, columns, decimal)

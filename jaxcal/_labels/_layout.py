@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -53,6 +54,8 @@ class Layout:
         lead: The column to add to `time`, to get the time of the outcome.
         lead_unit: Its unit. `"steps"` counts along the observations' times.
         floor_lead: Round the lead down to whole units first.
+        lead_offset: Units to add to every lead: -1 if lead 1 is the start itself. By default 0,
+            or what the lead's name settles, as `forecastMonth` does.
         dates: `"day-first"`, `"month-first"`, `"serial"` (spreadsheet day numbers), a `strptime`
             format, or `"as-listed"` for labels that are no dates and already in order.
         duplicates: Of rows with the same labels and different values, keep the `"first"` or
@@ -74,6 +77,7 @@ class Layout:
     lead: str | None = None
     lead_unit: str | None = None
     floor_lead: bool = False
+    lead_offset: float | None = None
     dates: str | None = None
     duplicates: str = "raise"
     fill_value: float | Sequence[float] = ()
@@ -86,6 +90,9 @@ class Layout:
             if (unit := time_unit(self.lead_unit)) is None:
                 raise ValueError(f"lead_unit is {self.lead_unit!r}. Use one of {LEAD_UNITS}.")
             object.__setattr__(self, "lead_unit", unit)
+        offset = self.lead_offset
+        if offset is not None and not (isinstance(offset, Real) and abs(float(offset)) < 1e9):
+            raise ValueError(f"lead_offset is {offset!r}. Give a number, in the lead's unit.")
         try:
             object.__setattr__(self, "fill_value", tuple(map(float, np.ravel(self.fill_value))))
         except (TypeError, ValueError):
@@ -119,6 +126,8 @@ class Provenance:
 
     column: Columns
     recipe: Callable[[], Any]  # an `_execute.Recipe`, which stands on this module
+    # The outcomes (T, d) so many of the observations' times later, if the forecast has leads.
+    outcomes_after: Callable[[int], np.ndarray] | None = None
 
     def __call__(self, name: str, each: str) -> np.ndarray | None:
         return self.column(name, each)

@@ -55,7 +55,7 @@ class Pair:
     def _open(self, data: Labelled, source: str) -> Source | Grid:
         self._remarks.take_from(data)
         if hasattr(data, "coords"):
-            return Grid(cast(Gridded, data), source)
+            return Grid(cast(Gridded, data), source, self._remarks)
         return as_source(data, source)
 
     def _remember_labels(self, table: Source) -> None:

@@ -1,9 +1,12 @@
 """Values that stand for "missing": by a user's word, or by the NetCDF and CF conventions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+
+from jaxcal._support._remarks import Remark, doubt
+from jaxcal._support._warnings import warn_caller
 
 # An xarray variable. The formulas take one as a plain array, and import nothing that knows a table.
 Variable = Any
@@ -29,12 +32,17 @@ def without_codes(values: np.ndarray, codes: float | Sequence[float]) -> np.ndar
     return values
 
 
-def decoded(array: Variable) -> np.ndarray:
-    """The numbers of an xarray variable, NaN where its attributes or NetCDF call one missing."""
+def decoded(array: Variable, say: Callable[[Iterable[Remark]], None] = warn_caller) -> np.ndarray:
+    """The numbers of an xarray variable, NaN where its attributes or NetCDF call one missing.
+
+    xarray keeps attributes through arithmetic, so `say` is told where they look out of date.
+    """
     values, attrs, encoding = array.to_numpy(), array.attrs, array.encoding
     if values.dtype.kind not in "iuf" or not values.size:
         return values
     codes = [code for name in _CODES for code in np.ravel(attrs.get(name, ()))]
+    for code in dict.fromkeys(codes):
+        say(_on_code(array, values, float(code)))
     values = without_codes(values, [_DEFAULT_FLOAT, *codes])
     scale, offset = (attrs | encoding).get(_PACKING[0], 1), (attrs | encoding).get(_PACKING[1], 0)
     if attrs.keys() & _PACKING:  # It was opened without decoding.
@@ -54,7 +62,7 @@ def decoded(array: Variable) -> np.ndarray:
             # CF has the bounds in the stored type. Some files give them unpacked, as floats.
             packed = isinstance(bound, int | np.integer) or stored.kind == "f"
             limit = float(bound) * float(scale) + float(offset) if packed else float(bound)
-            values = _outside(array, values, limit, sign, slack if packed else 0)
+            values = _outside(array, values, limit, sign, slack if packed else 0, say)
     return values
 
 
@@ -65,14 +73,57 @@ def _stands_apart(values: np.ndarray, marked: np.ndarray) -> bool:
     )
 
 
+def _subject(array: Variable) -> str:
+    return repr(getattr(array, "name", None) or "an array")
+
+
+def _on_code(array: Variable, values: np.ndarray, code: float) -> list[Remark]:
+    """The warning for a fill value that lies among the others."""
+    if not (count := np.count_nonzero(marked := values == code)):
+        return []
+    rest = values[~marked & np.isfinite(values)]
+    if not rest.size or not rest.min() < code < rest.max():
+        return []
+    text = (
+        f"{count:,} values of {_subject(array)} are its fill value {code:g} and count as missing, "
+        "though that lies among its other values. If arithmetic has made the attribute stale, "
+        "remove _FillValue and missing_value."
+    )
+    return [doubt(text, "stale_attribute")]
+
+
 def _outside(
-    array: Variable, values: np.ndarray, limit: float, sign: int, slack: float
+    array: Variable,
+    values: np.ndarray,
+    limit: float,
+    sign: int,
+    slack: float,
+    say: Callable[[Iterable[Remark]], None],
 ) -> np.ndarray:
     beyond = sign * (values - limit) > slack + 1e-6 * abs(limit)
+    if not beyond.any():
+        return values
+    remove = "remove the attributes valid_range, valid_min and valid_max"
     if beyond.sum() > 0.9 * np.isfinite(values).sum():
         raise ValueError(
-            f"Nearly all values of {array.name or 'an array'!r} lie beyond {limit:g}, the end of "
-            "its valid range, so they count as missing. If its unit was converted, remove the "
-            "attributes valid_range, valid_min and valid_max."
+            f"Nearly all values of {_subject(array)} lie beyond {limit:g}, the end of its valid "
+            f"range, so they count as missing. If its unit was converted, {remove}."
         )
-    return _masked(values, beyond)
+    # Codes lie apart from the true values, or there are only a few different ones.
+    inside = values[~beyond & np.isfinite(values)]
+    apart = beyond & (sign * (values - limit) > np.ptp(inside) / 2) if inside.size else beyond
+    few = len(np.unique(values[beyond][:1000])) <= 2 and (inside != np.rint(inside)).any()
+    if few or apart.sum() == beyond.sum():
+        return _masked(values, beyond)
+    # Arithmetic drops the encoding, so without one the range may be that of other values.
+    is_as_stored = "dtype" in array.encoding
+    text = (
+        f"{beyond.sum():,} values of {_subject(array)} lie beyond {limit:g}, the end of its valid "
+        "range, but they look like its other values, and not like codes. "
+    )
+    if is_as_stored:
+        text += f"They count as missing. If the range is out of date, {remove}."
+    else:
+        text += f"They are used. If they are invalid, make them NaN; and if not, {remove}."
+    say([doubt(text, "stale_attribute")])
+    return _masked(values, beyond) if is_as_stored else values

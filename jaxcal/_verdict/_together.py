@@ -70,8 +70,9 @@ class _Jobs:
     def of(self, name: object, aligned: Aligned) -> _Job:
         request, (model, job) = self.request, self._last
         if job and aligned._model is model and np.isfinite(aligned.obs).all():
+            labels = job.problem.labels._replace(columns=aligned._columns)
             problem = dataclasses.replace(
-                job.problem, all_obs=aligned.obs, ensemble=aligned.forecast
+                job.problem, all_obs=aligned.obs, ensemble=aligned.forecast, labels=labels
             )
             task = job.task._replace(obs=aligned.obs, members=aligned.forecast)
             return job._replace(name=name, problem=problem, task=task)

@@ -15,6 +15,10 @@ _COMMANDS = ("_demo", "_verdict_options", "_power", "_study")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_LESS_MEMORY = (
+    "Give it a part of the input at a time, or a smaller --batch-size for a power study. NPY files "
+    "are read piece by piece, whatever their size."
+)
 _EPILOG = """\
 examples:
   jaxcal demo
@@ -55,7 +59,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (MemoryError, RuntimeError) as error:
+        # That is how XLA says it.
+        if isinstance(error, RuntimeError) and "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        detail = f" ({str(error).splitlines()[0]})" if str(error) else ""
+        print(f"jaxcal: error: Out of memory{detail}. {_LESS_MEMORY}", file=sys.stderr)
+        return _BAD_INPUT
+    except (ValueError, OSError, ImportError) as error:
         print(f"jaxcal: error: {error}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:

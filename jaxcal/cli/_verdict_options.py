@@ -132,6 +132,7 @@ def _add_columns(add: Callable[..., argparse.Action]) -> None:
         help="seconds, minutes, hours, days, weeks, months, years, or steps of the observations",
     )
     add("--floor-lead", action="store_true", help="round the lead down to whole units")
+    add("--lead-offset", metavar="N", type=float, help="add this to every lead, as in -1")
     add(
         "--member-axis",
         metavar="N",

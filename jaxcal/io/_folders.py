@@ -1,7 +1,10 @@
 """Which of the files below a folder are read, and what is said of the others."""
 
+import contextlib
+import datetime
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from jaxcal._support import Remark, listing
@@ -12,6 +15,32 @@ DATA_SUFFIXES = re.compile(rf"{_COMPRESSION}\.({_FORMATS}){_COMPRESSION}$", re.I
 # Hidden files, a spreadsheet's lock files, and what archivers and Spark leave behind.
 _LITTER = re.compile(r"\.|~\$|__MACOSX$|_(SUCCESS|metadata|common_metadata)$")
 _DOCUMENT = re.compile(r"^(readme|licen[cs]e)|\.(md|ya?ml|html|pdf|png|py|r|rmd)$", re.IGNORECASE)
+_DATE = re.compile(
+    r"(?<!\d)(\d{4})([-_.]?)(\d\d)\2(\d\d)(?:[-_T]?(\d\d)(?:[-:]?(\d\d))?(?:00)?(?!\d))?(?!\d)"
+)
+
+
+def _date_in(text: str) -> datetime.datetime | None:
+    """The first, as in 20220101, 2022-01-01 or 2022010112."""
+    for match in _DATE.finditer(text):
+        year, _, month, day, hour, minute = match.groups("0")
+        for clock in ((int(hour), int(minute)), (0, 0)):
+            with contextlib.suppress(ValueError):
+                if 1800 < int(year) < 2200:
+                    return datetime.datetime(int(year), int(month), int(day), *clock)
+    return None
+
+
+def dates_and_names(
+    files: Sequence[Path], folder: Path
+) -> tuple[list[datetime.datetime] | None, list[str] | None]:
+    """What tells the files apart: the dates in their paths, the rest of those, or both."""
+    paths = [DATA_SUFFIXES.sub("", file.relative_to(folder).as_posix()) for file in files]
+    dates = [date for path in paths if (date := _date_in(path))]
+    if len(dates) < len(paths) or len(set(dates)) == 1:
+        return None, paths
+    rest = [_DATE.sub("", path).strip("-_./ ") for path in paths]
+    return dates, rest if len(set(dates)) < len(dates) else None
 
 
 def is_zarr(path: Path) -> bool:

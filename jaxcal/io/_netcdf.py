@@ -1,12 +1,14 @@
 """NetCDF files and Zarr stores, opened lazily so that values are loaded after any selection."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxcal._labels import canonical, check_size, names
-from jaxcal._support import ENCODING_ATTRIBUTES, decoded, first_of, fold, listing, require
+from jaxcal._labels import check_size
+from jaxcal._support import require
 from jaxcal.io._arviz import DRAWS, OUTCOMES
+from jaxcal.io._folders import is_zarr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,11 +36,15 @@ def read_netcdf(path: Path) -> "xr.Dataset | InferenceGroups":
     return load(None)
 
 
-def read_zarr(path: Path) -> "xr.Dataset":
+def read_zarr(path: Path) -> "xr.Dataset | InferenceGroups":
     xarray, _ = require("xarray", "io"), require("zarr", "io")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*onsolidated")  # Only about the speed of opening.
-        return xarray.open_dataset(path.resolve(), engine="zarr", decode_timedelta=False)
+        load = partial(xarray.open_dataset, path.resolve(), engine="zarr", decode_timedelta=False)
+        groups = [name for name in (*DRAWS, *OUTCOMES) if is_zarr(path / name)]
+        if set(groups) & set(DRAWS) and not load().data_vars:
+            return InferenceGroups({name: load(group=name) for name in groups})
+        return load()
 
 
 def _check_whole(name: str) -> None:
@@ -51,46 +57,3 @@ def _check_whole(name: str) -> None:
 
 class InferenceGroups(dict):
     """The groups of an ArviZ file, as `from_arviz` takes them."""
-
-
-def concatenate(datasets: list["xr.Dataset"], folder: Path) -> "xr.Dataset":
-    xarray = require("xarray", "io")
-    total = sum(array.size for data in datasets for array in data.data_vars.values())
-    check_size(total, f"The files in {folder} have", "Test them in parts.")
-    for name in {name for data in datasets for name in data.data_vars}:
-        units = [data[name].attrs.get("units") for data in datasets if name in data]
-        if len({canonical(unit) for unit in units if unit}) > 1:
-            raise ValueError(
-                f"The files in {folder} give {name!r} in the units {listing(set(units) - {None})}. "
-                "Convert them to one."
-            )
-    try:
-        return xarray.combine_by_coords(
-            [_with_time_dimension(_decoded(data)) for data in datasets],
-            data_vars="minimal",
-            coords="different",
-            compat="equals",
-            join="outer",
-            combine_attrs="drop_conflicts",
-        )
-    except ValueError as error:
-        raise ValueError(
-            f"The NetCDF files in {folder} do not fit together ({error}). Each must have its own "
-            "times, members or variables."
-        ) from None
-
-
-def _decoded(data: "xr.Dataset") -> "xr.Dataset":
-    """Joining files loses the attributes by which each marks its missing values."""
-    data = data.copy()
-    for name, array in data.data_vars.items():
-        attrs = {key: x for key, x in array.attrs.items() if key not in ENCODING_ATTRIBUTES}
-        data[name] = array.dims, decoded(array), attrs
-    return data
-
-
-def _with_time_dimension(data: "xr.Dataset") -> "xr.Dataset":
-    """A file for each start often has that start as a scalar."""
-    coords = {fold(name): name for name in data.coords}
-    time = first_of(names.TIMES, coords)
-    return data.expand_dims(coords[time]) if time and not data[coords[time]].ndim else data

@@ -12,6 +12,7 @@ from jaxcal._support import doubt, progress_bar, require, warn_caller
 from jaxcal.io import _netcdf
 from jaxcal.io._arrays import read_npy, read_npz
 from jaxcal.io._folders import is_zarr, list_folder, remarks_on
+from jaxcal.io._joined_grids import joined_grids
 from jaxcal.io._limits import MAX_CELLS, refuse_above
 from jaxcal.io._text import read_text
 from jaxcal.io._workbook import read_workbook
@@ -100,11 +101,7 @@ def read_except(
                 refuse_above(cells, MAX_CELLS, path, "or more cells")
             bar.update()
     if kinds & {"NPY", "NPZ", *_GRIDS}:
-        data = (
-            contents[files[0]]
-            if len(files) == 1
-            else _netcdf.concatenate([*contents.values()], path)
-        )
+        data = contents[files[0]] if len(files) == 1 else joined_grids(contents, path)
     else:
         attrs = [frame.attrs for frame in contents.values()]
         data = _tables.from_folder(contents, path) if is_folder else contents[path]

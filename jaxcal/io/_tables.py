@@ -7,10 +7,20 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from jaxcal._columns import counts_rows, folded, is_row_number, raw_key, text_of
+from jaxcal._columns import (
+    combine,
+    counts_rows,
+    folded,
+    holds_dates,
+    is_row_number,
+    looks_measured,
+    raw_key,
+    representatives,
+    text_of,
+)
 from jaxcal._labels import dialects, names
 from jaxcal._support import UNNAMED, first_of, fold, is_unnamed, listing, require
-from jaxcal.io._folders import DATA_SUFFIXES
+from jaxcal.io._folders import DATA_SUFFIXES, dates_and_names
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -64,8 +74,8 @@ def without_empty(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
     return frame.iloc[~empty, keep].reset_index(drop=True)
 
 
-def _with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataFrame:
-    """The frame with what its place in a folder says, by key=value folders or its name."""
+def _add_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> None:
+    """Add what the frame's place in a folder says, by key=value folders or its name."""
     present = set(map(fold, frame.columns))
     parts = (part.partition("=") for part in path.relative_to(folder).parts[:-1])
     labels = {name: unquote(label) for name, equals, label in parts if equals}
@@ -76,12 +86,51 @@ def _with_path_labels(frame: pd.DataFrame, path: Path, folder: Path) -> pd.DataF
     for name, label in labels.items():
         if fold(name) not in present:
             frame[name] = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [label])
-    return frame
+
+
+def _name_the_files(
+    frame: pd.DataFrame, files: list[Path], of_row: np.ndarray, folder: Path
+) -> None:
+    """Add the files' names as labels, if only they tell apart rows for one time."""
+    columns = {fold(title): column for title, column in frame.items()}
+    if len(files) < 2 or any(n in columns for n in (names.FILE, *names.ORIGIN_TIMES)):
+        return
+    dates, stems = dates_and_names(files, folder)
+    timed = [n for n, column in columns.items() if n in names.TIMES or holds_dates(column)]
+    if timed:
+        keys = [n for n, column in columns.items() if n in timed or not _is_value(n, column)]
+        cell, cells = combine([raw_key(columns[name]).codes for name in keys], len(frame))
+        first = representatives(cell, cells)[cell]
+        again = np.flatnonzero(of_row != of_row[first])
+        # Files that merely repeat one another are one table.
+        ours, theirs = (
+            frame.iloc[x[:10_000]].reset_index(drop=True) for x in (again, first[again])
+        )
+        if ours.equals(theirs) or (not dates and 3 * len(again) < len(frame)):
+            return
+    elif not dates or any(name in columns for name in names.LAST_RESORT_TIMES):
+        return
+    for name, labels in ((names.FILE_DATE, dates), (names.FILE, stems)):
+        if labels:
+            codes, distinct = pd.factorize(pd.Index(labels))
+            frame[name] = pd.Categorical.from_codes(codes[of_row], distinct)
+
+
+def _is_value(name: str, column: pd.Series) -> bool:
+    """Whether a column holds amounts, as far as can be told before the other side is known."""
+    if name in (*names.KEYS, *names.MEMBERS, *names.COORDINATES):
+        return False
+    is_named = name in (*names.FORECAST_VALUES, *names.OUTCOMES) or name[-1:].isdigit()
+    return is_named or looks_measured(column)
 
 
 def from_folder(frames: dict[Path, pd.DataFrame], folder: Path) -> pd.DataFrame:
     """The tables of a folder as one. `frames` is emptied, to free each file's memory."""
-    frame = _concatenate({f: _with_path_labels(frames.pop(f), f, folder) for f in list(frames)})
+    for file, frame in frames.items():
+        _add_path_labels(frame, file, folder)
+    files, lengths = list(frames), [len(frame) for frame in frames.values()]
+    frame = _concatenate({file: frames.pop(file) for file in files})
+    _name_the_files(frame, files, np.repeat(np.arange(len(files), dtype=np.int32), lengths), folder)
     # Arrow's allocator would keep the memory of the single files.
     require("pyarrow", "io").default_memory_pool().release_unused()
     return frame

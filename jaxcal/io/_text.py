@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from jaxcal._labels import dialects
 from jaxcal._support import BYTE_ORDER_MARKS, CalibrationWarning, Remark, option_of, require
 from jaxcal.io._header import header_row
-from jaxcal.io._limits import MAX_COLUMNS, MAX_TEXT_BYTES, refuse_above
+from jaxcal.io._limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_TEXT_BYTES, refuse_above
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,10 +88,18 @@ def _contents(path: Path) -> bytes:
     with path.open("rb") as file:
         kind, stream = _unpacking(file)
         pieces: list[bytes] = []
+        line = 0  # bytes since the last end of a line
         try:
             while piece := stream.read(_PIECE):
                 refuse_above(len(pieces) * _PIECE, MAX_TEXT_BYTES, path, "or more bytes of text")
                 pieces.append(piece)
+                end = max(piece.rfind(b"\n"), piece.rfind(b"\r"))
+                line = len(piece) - end + (line if end < 0 else 0)
+                if line > MAX_LINE_BYTES:
+                    raise ValueError(
+                        f"{path} has a line of over {MAX_LINE_BYTES:,} bytes, so it is no table. "
+                        "Check that it is the right file, and that each row ends in a line break."
+                    )
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             raise ValueError(f"{path} is a damaged {kind} file ({error}). Copy it again.") from None
     return b"".join(pieces)

@@ -52,7 +52,9 @@ class Hubverse(Dialect):
 
     def hinted(self, table: Source) -> Source:
         if _ID in table:
-            table = table.with_hints(member=_ID, path="horizon", leads_from_zero=True)
+            table = table.with_hints(
+                member=_ID, path="horizon", leads_from_zero=True, has_tasks=True
+            )
         if _ROUND in table:
             table = table.with_hints(round=_ROUND)
         if _VERSION in table:

@@ -83,8 +83,10 @@ class Assembler:
         return replace(model.aligned, obs=obs, forecast=members, _columns=columns)
 
     def _provenance(self, rows: np.ndarray, first: np.ndarray) -> Provenance:
-        reading = self.reading
+        reading, clock = self.reading, self.reading.clock
+        has_leads = clock.lead or clock.due != clock.period
         return Provenance(
+            outcomes_after=functools.partial(self.outcomes.after, first) if has_leads else None,
             column=functools.partial(column_of, reading, self.outcomes, first),
             recipe=functools.partial(
                 recipe_of, reading, self.forecasts, self.layout, rows, first[0]

@@ -48,7 +48,7 @@ def shifted(start: Key, lead: Key, observed: Key, clock: Clock, title: str) -> K
             f"The lead {title!r} must be a number in every row, but has {listing(lead.text)}. Keep "
             f"the rows that have one with {layout_option(select=...)}."
         )
-    amounts = np.floor(amounts) if clock.floor else amounts
+    amounts = (np.floor(amounts) if clock.floor else amounts) + clock.offset
     if unit not in _SECONDS and (amounts != np.floor(amounts)).any():
         raise ValueError(
             f"The lead {title!r} is not in whole {unit}. Round it with "

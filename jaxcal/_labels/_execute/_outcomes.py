@@ -1,5 +1,6 @@
 """Finding each forecast's outcome among the observations."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,21 @@ class Outcomes:
     places: np.ndarray  # Of each outcome among all values, column by column.
     due: Key  # The time that each forecast row is for.
     times: Key  # Those of the observations.
+    series: tuple[np.ndarray, ...]  # Their other keys' codes, in the same rows as `times`.
+
+    @functools.cached_property
+    def _in_time(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each outcome a number that grows by 1 with its time, and the order of those."""
+        series = combine([codes[self.places] for codes in self.series], len(self.places))[0]
+        numbers = series * 2 * self.times.size + self.times.codes[self.places]
+        return numbers, np.argsort(numbers, kind="stable")
+
+    def after(self, rows: np.ndarray, steps: int) -> np.ndarray:
+        """The outcomes so many times after those of these forecast rows, or NaN."""
+        (numbers, order), index = self._in_time, self.index[rows]
+        wanted = numbers[index] + steps
+        found = order[np.minimum(np.searchsorted(numbers, wanted, sorter=order), len(order) - 1)]
+        return np.where((index >= 0) & (numbers[found] == wanted), self.values[found], np.nan)
 
 
 def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Remarks) -> Outcomes:
@@ -50,7 +66,8 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])
         _compare(reading, name, forecasts.keys[name].codes[index >= 0], theirs, remarks)
     rows = observed.keys[_ROW].codes[kept]
-    return Outcomes(index, values[kept], rivals, absent, rows, kept, due, observed.keys[_TIME])
+    times, series = observed.keys[_TIME], tuple(codes[1:])
+    return Outcomes(index, values[kept], rivals, absent, rows, kept, due, times, series)
 
 
 def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
@@ -66,9 +83,9 @@ def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
     count = len(next(iter(table.blocks.values())))
     keys[_ROW] = Key(np.arange(count, dtype=np.int32), pd.RangeIndex(count))
     rows = stacked(keys, table.blocks, reading.outcomes_by)
-    rows = rows.take(~np.isnan(rows.values[:, 0]))
+    has_value = ~np.isnan(rows.values[:, 0])
     if _VERSION not in keys:
-        return rows
+        return rows.take(has_value)
     cell, count = combine([rows.keys[name].codes for name in identifying], len(rows.values))
     version = rows.keys[_VERSION].codes
     newest = np.zeros(count, version.dtype)
@@ -78,7 +95,12 @@ def _observed(reading: Reading, layout: Layout, remarks: Remarks) -> Rows:
             f"Of revised observations, the version with the latest {dated_by} is used.",
             "latest_version",
         )
-    return rows.take(version == newest[cell])
+    if not (is_kept := has_value & (version == newest[cell])).any():
+        raise ValueError(
+            f"No observation has a value in its latest {dated_by}. Keep an earlier version with "
+            f"{layout_option(select={dated_by: ...})}."
+        )
+    return rows.take(is_kept)
 
 
 def _due(reading: Reading, forecasts: Rows, observed: Key, layout: Layout) -> Key:

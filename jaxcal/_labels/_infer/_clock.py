@@ -34,6 +34,7 @@ class Clock:
     lead: str | None = None
     unit: str | None = None
     floor: bool = False
+    offset: float = 0  # added to the lead
     stated: bool = True  # The user or the input says so; if not, `due` is only presumed.
     later: str | None = None  # a column of later dates, which may be due in its place
     overruled: str | None = None  # a lead or later time that the user's match leaves unused
@@ -42,6 +43,8 @@ class Clock:
         if self.lead is None:
             return table.title(self.due)
         lead = f"floor({table.title(self.lead)})" if self.floor else table.title(self.lead)
+        if self.offset:
+            lead = f"({lead} {'+' if self.offset > 0 else '-'} {abs(self.offset):g})"
         return f"{table.title(self.due)} + {lead} {self.unit}"
 
 
@@ -176,7 +179,13 @@ def infer_clock(
     pairs = [(a, b) for a, b in matches.items() if a in (period, *found) or b in theirs]
     lead = table.find(layout.lead, "lead") if layout.lead else lead_column(table, obs, origin)
     unit = layout.lead_unit or (lead and stated_unit(table, lead))
-    adds = bool(layout.lead or (lead and (layout.lead_unit or layout.floor_lead)))
+    is_moved = layout.lead_offset is not None
+    adds = bool(layout.lead or (lead and (layout.lead_unit or layout.floor_lead or is_moved)))
+    if is_moved and lead is None:
+        raise ValueError(
+            f"{layout_option(lead_offset=...)} moves a lead, but none was found among "
+            f"{table.listing()}. Name it with {layout_option(lead=...)}."
+        )
 
     later = [name for name in others if _precedes(table, period, name, layout.dates)]
     plain = [name for name in others if name in names.PLAIN_TIMES and origin and not unit]
@@ -201,9 +210,11 @@ def infer_clock(
     else:
         remarks.warnings += doubts.warnings
         observed = _observed_time(table, obs, (due, period), layout)
+        if due or (lead and (origin or adds)):
+            observed = valid_time(obs) or observed
 
     laid_out_alike = not pairs and lead in obs and observed == period
-    if not layout.lead and (due or laid_out_alike):
+    if not (layout.lead or is_moved) and (due or laid_out_alike):
         return Clock(period, period if laid_out_alike else due or period, observed)
     if lead is None:
         return Clock(period, period, observed, stated=False, later=next(iter(later), None))
@@ -214,7 +225,7 @@ def infer_clock(
         raise ValueError(
             f"The forecasts have a column {lead_title!r}, so {title!r} may be when a forecast was "
             "made or what it is for. If made, use "
-            f"{layout_option(lead=lead_title, lead_unit=...)}. If it is the time of the outcome, "
+            f"{lead_advice(table, lead)}. If it is the time of the outcome, "
             f"use {layout_option(match={title: obs.title(observed)})}."
         )
     if not unit:
@@ -222,12 +233,46 @@ def infer_clock(
             f"The outcome's time is {title!r} plus {lead_title!r}, whose unit is not stated. Give "
             f"it with {layout_option(lead_unit=...)}: hours, days, weeks, months, years or steps."
         )
-    return Clock(period, period, observed, lead, unit, layout.floor_lead)
+    offset = layout.lead_offset or 0
+    if not is_moved and lead in names.MONTHS_FROM_ONE and "0" not in table.labels(lead):
+        offset = -1
+        remarks.note(
+            f"{lead_title} 1 is taken for the month of the start, as in Copernicus' seasonal "
+            f"forecasts. If it is the month after, use {layout_option(lead_offset=0)}.",
+            "leads_from_one",
+        )
+    return Clock(period, period, observed, lead, unit, layout.floor_lead, offset)
+
+
+def lead_advice(table: Source, lead: str | None) -> str:
+    """The options that add this lead, or some lead, to the period."""
+    if lead is None:
+        return layout_option(lead=...)
+    if stated_unit(table, lead):
+        return layout_option(lead=table.title(lead))
+    return f"{layout_option(lead=table.title(lead), lead_unit='days')} (or its true unit)"
+
+
+def valid_time(obs: Source) -> str | None:
+    """The observations' valid time, if they also have a start that it settles, as analyses do."""
+    valid = first_of(names.TARGET_TIMES, obs.columns)
+    starts = start_columns(obs, valid) if valid else []
+    return valid if valid and starts else None
+
+
+def start_columns(obs: Source, observed: str) -> list[str]:
+    """The starts and leads of observations that are timed by `observed`, and have one lead."""
+    if observed not in names.TARGET_TIMES:
+        return []
+    found = [n for n in obs.columns if n in (*origins(obs), *names.PLAIN_TIMES, *names.LEADS)]
+    settled = all(follows_from(obs.raw(name), [obs.raw(observed)]) for name in found)
+    return found if settled else []
 
 
 def stated_unit(table: Source, lead: str) -> str | None:
     key = table.key(lead)
-    stated = time_unit(table.attribute(lead, "units")) or unit_in_name(lead)
+    by_name = "months" if lead in names.MONTHS_FROM_ONE else unit_in_name(lead)
+    stated = time_unit(table.attribute(lead, "units")) or by_name
     if key.labels.dtype.kind == "m":
         return stated or "days"
     in_labels = {unit_in_name(fold(label)) for label in key.text} - {None}

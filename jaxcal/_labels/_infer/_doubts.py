@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcal._columns import is_number, looks_measured, looks_numeric
 from jaxcal._labels import _names as names
-from jaxcal._labels._infer._clock import is_origin, looks_like_lead
+from jaxcal._labels._infer._clock import is_origin, lead_advice, looks_like_lead
 from jaxcal._labels._infer._reading import Reading
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout, Remarks
@@ -142,10 +142,10 @@ def _doubt_the_time(reading: Reading, asked: set[str], remarks: Remarks) -> None
         or (_holds_counts(table, name) and (not known or name in reading.by))
     ]
     if not clock.stated and (origin or suspects):
-        lead = table.title(suspects[0]) if suspects else ...
+        advice = lead_advice(table, next(iter(suspects), None))
         remarks.warn(
             f"Each forecast is compared with the outcome at its own {title!r}. If that is when it "
-            f"was made, add its lead with {layout_option(lead=lead, lead_unit=...)}. If it is the "
+            f"was made, add its lead with {advice}. If it is the "
             f"time of the outcome, say so with {layout_option(match={title: observed})}.",
             "time_may_be_origin",
         )

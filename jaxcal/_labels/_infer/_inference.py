@@ -95,7 +95,9 @@ def _values(pair: Pair) -> tuple[Source, Source, str | None]:
     outcomes = with_blocks(outcomes, {x: [name] for x, name in columns.items()}, layout)
     if outcomes.blank.all():
         raise ValueError(f"The observations have no values in {outcomes.value_title}.")
-    outcomes = _without_filler(outcomes) if outcomes.dimensions else outcomes.rows(~outcomes.blank)
+    # A later version without a value withdraws the earlier one.
+    keeps_blanks = outcomes.dimensions or outcomes.hints.version
+    outcomes = _without_filler(outcomes) if keeps_blanks else outcomes.rows(~outcomes.blank)
     return table.without(aside), outcomes.without(aside), outcomes_by
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection
 
 from jaxcal._columns import follows_from, looks_like_amounts, looks_numeric, raw_key
 from jaxcal._labels import _names as names
-from jaxcal._labels._infer._clock import Clock
+from jaxcal._labels._infer._clock import Clock, looks_like_lead, start_columns
 from jaxcal._labels._infer._values import is_row_counter
 from jaxcal._labels._layout import Layout
-from jaxcal._labels._sources import Source, partners, unequal_weights
+from jaxcal._labels._sources import Source, partners, time_like, unequal_weights
 from jaxcal._support import UNNAMED, first_of, layout_option, listing
 
 
@@ -16,7 +16,8 @@ def shared_columns(
 ) -> dict[str, str]:
     """For each of the forecasts' columns that the observations have too, its name there."""
     shared = dict(matches)
-    theirs = [n for n in obs.columns if n not in (clock.observed, UNNAMED, *matches.values())]
+    aside = clock.observed, UNNAMED, *matches.values(), *start_columns(obs, clock.observed)
+    theirs = [name for name in obs.columns if name not in aside]
     for name in table.label_columns:
         if name in (clock.due, *table.members, *matches):
             continue
@@ -32,7 +33,13 @@ def shared_columns(
 
 
 def _same_identifiers(table: Source, name: str, obs: Source, other: str) -> bool:
-    """Whether two grids describe an unlabelled axis by the same labels, under two names."""
+    """Whether two grids describe an unlabelled axis by the same labels, under two names.
+
+    The names of a folder's files may likewise be the labels of any column of the other side.
+    """
+    if (name == names.FILE) != (other == names.FILE) and name in table:
+        ours, theirs = set(table.labels(name)), set(obs.labels(other))
+        return min(len(ours), len(theirs)) > 1 and (ours <= theirs or theirs <= ours)
     sides = (table, name), (obs, other)
     return all(
         n in side
@@ -168,23 +175,33 @@ def joint_and_groups(
             lost(name)
         others.remove(name)
     for name in (*joint, *by, *others):
-        _check_observed(table, name, matched)
+        _check_observed(table, name, matched, name in others and _is_task(table, name, clock))
     return joint, [*by, *others]
 
 
-def _check_observed(table: Source, name: str, matched: Collection[str]) -> None:
-    if name not in names.SUBJECTS or name in matched or len(table.labels(name)) == 1:
+def _is_task(table: Source, name: str, clock: Clock) -> bool:
+    """Whether a column says what is forecast, in a table where all do but times and sources."""
+    is_when = name in (clock.lead, *names.LEADS, *time_like(table)) or looks_like_lead(table, name)
+    return table.hints.has_tasks and not (is_when or names.LIKE_SOURCE.search(name))
+
+
+def _check_observed(table: Source, name: str, matched: Collection[str], is_task: bool) -> None:
+    is_subject = is_task or name in names.SUBJECTS
+    if not is_subject or name in matched or len(table.labels(name)) == 1:
         return
     if name in table and follows_from(
         table.raw(name), [table.raw(n) for n in matched if n in table]
     ):
         return
     title = table.title(name)
+    apart = ""
+    if name not in names.SUBJECTS:
+        apart = f" If they all have the same outcomes, use {layout_option(by=title)}."
     raise ValueError(
         f"The forecasts are for several values of {title!r} ({listing(table.labels(name), 4)}), "
         "but the observations have no such column. Keep one with "
         f"{layout_option(select={title: ...})}, or name the observations' column with "
-        f"{layout_option(match={title: ...})}."
+        f"{layout_option(match={title: ...})}.{apart}"
     )
 
 

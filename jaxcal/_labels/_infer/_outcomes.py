@@ -32,6 +32,8 @@ def outcome_columns(
     chosen = table.values_named(names.OBSERVED_VALUES, table.columns, "obs_value")
     if chosen := chosen or next((marked[stem] for stem in stems if stem in marked), None):
         return {"value": chosen}, None
+    if own and "y" in table and looks_numeric(table.columns["y"]) and "x" not in table:
+        return {"value": "y"}, None
     if own:
         raise ValueError(
             "The observations are missing. Give them too, or name their column with "

@@ -37,7 +37,9 @@ def infer_reach(
     if lead:
         labels = texts(unselected.get(lead, table.raw(lead).labels))
         amounts = (_AMOUNT.match(label.replace(",", ".")) for label in labels)
-        past = max(past, len({float(x[0]) for x in amounts if x and float(x[0]) <= 0}))
+        past = max(
+            past, len({float(x[0]) for x in amounts if x and float(x[0]) + clock.offset <= 0})
+        )
     if clock.lead or clock.due != clock.period:
         return Reach(clock.period, past)
     if issued := [name for name in origins(table) if name != clock.period]:

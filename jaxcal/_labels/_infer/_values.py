@@ -10,6 +10,7 @@ from jaxcal._columns import (
     count_distinct,
     counts_rows,
     holds_dates,
+    is_number,
     looks_measured,
     looks_numeric,
     natural_order,
@@ -20,6 +21,11 @@ from jaxcal._labels._sources import Source
 from jaxcal._support import UNNAMED, first_of, fold, layout_option, listing, without_codes
 
 _MEMBER_WORD = r"(?:m|mem|member|e|ens|ensemble|fc|fcst|forecast|sample|draw|sim|realization|path)"
+_NO_MEMBER = re.compile(
+    r"(?<![a-z])(q|quantiles?|percentiles?|pc?tl?|deciles?|h|t|lags?|days?|weeks?|months?|x|var)"
+    r"[^a-z]*$"
+)
+_FEWEST_NUMBERED = 4
 
 
 def is_row_counter(table: Source, name: str) -> bool:
@@ -159,6 +165,24 @@ def _member_columns(
             re.compile(rf"{_MEMBER_WORD}?[._]?[0-9]+"),
             re.compile(rf"(?P<variable>{stem})(?:[._]?{_MEMBER_WORD}[._]?|[._])[0-9]+"),
         ]
+    sets = _matching(table, free, patterns)
+    if not layout.member_columns and min(map(len, sets.values()), default=0) < 2:
+        sets = _matching(table, free, _family_patterns(table, free, observed))
+    if not sets:
+        raise _no_members(table, "m*")
+    if len({tuple(sorted(members.values())) for members in sets.values()}) > 1:
+        counts = ", ".join(f"{len(columns)} for {title!r}" for title, columns in sets.items())
+        raise ValueError(
+            f"The variables do not have the same members ({counts}). Leave out the odd columns "
+            f"with {layout_option(ignore=...)}."
+        )
+    return {title: [[*m][i] for i in natural_order([*m])] for title, m in sets.items()}
+
+
+def _matching(
+    table: Source, free: list[str], patterns: list[re.Pattern[str]]
+) -> dict[str, dict[str, str]]:
+    """For each variable, the member that each of its columns holds."""
     sets: dict[str, dict[str, str]] = {}
     for name in free:
         if match := next(filter(None, (p.fullmatch(fold(name)) for p in patterns)), None):
@@ -167,20 +191,62 @@ def _member_columns(
             number = re.findall(r"[0-9]*$", name)[0]
             member = str(int(number[-18:])) if number else name.replace(variable, "", 1)
             sets.setdefault(title, {})[name] = member
-    if not sets or (not layout.member_columns and min(map(len, sets.values())) < 2):
-        raise ValueError(
-            f"The forecasts have {table.listing()}, and no members were found among these. Name "
-            f"the column that numbers the members with {layout_option(member=...)}, or the "
-            f"members' own columns with a pattern such as {layout_option(member_columns='m*')}. "
-            "The forecasts are the first file, and must be samples: quantiles will not do."
+    return sets
+
+
+def _family_patterns(
+    table: Source, free: list[str], observed: Collection[str]
+) -> list[re.Pattern[str]]:
+    """Those of the numbered columns that can only be members. Others are named in an error."""
+    families: dict[str, list[int]] = {}
+    for name in free:
+        match = re.fullmatch(r"(.*?)([0-9]{1,9})", fold(name))
+        is_seen = name in observed and not table.hints.with_outcomes
+        if match and not is_seen and looks_numeric(table.columns[name]):
+            families.setdefault(match[1], []).append(int(match[2]))
+    families = {stem: sorted(x) for stem, x in families.items() if len(x) > 1}
+    if not families:
+        return []
+    # Quantiles are numbered in steps, and leads are named as such.
+    are_members = all(
+        len(numbers) >= _FEWEST_NUMBERED
+        and numbers[0] <= 2
+        and numbers == list(range(numbers[0], numbers[-1] + 1))
+        and not (_NO_MEMBER.search(stem) or names.LIKE_LEAD.search(stem))
+        for stem, numbers in families.items()
+    )
+    longest_first = sorted(filter(None, observed), key=len, reverse=True)
+    variables = {
+        stem: next((x for x in longest_first if re.match(rf"{re.escape(x)}(?![a-z])", stem)), "")
+        for stem in families
+    }
+    are_apart = all(variables.values()) and len(set(variables.values())) == len(families)
+    if are_members and are_apart:
+        parts = ((re.escape(x), re.escape(stem[len(x) :])) for stem, x in variables.items())
+        return [re.compile(rf"(?P<variable>{x}){rest}[0-9]+") for x, rest in parts]
+    stem = max(families, key=lambda stem: len(families[stem]))
+    if are_members and len(families) == 1:
+        return [re.compile(rf"{re.escape(stem)}[0-9]+")]
+    example = next(table.title(name) for name in free if fold(name).rstrip("0123456789") == stem)
+    pattern = example.rstrip("0123456789") + "*"
+    if len(families) > 1 and are_apart:
+        pattern = "{variable}" + pattern[len(variables[stem]) :]
+    raise _no_members(table, pattern)
+
+
+def _no_members(table: Source, pattern: str) -> ValueError:
+    if all(is_number(table.title(name)) for name in table.columns if name != UNNAMED):
+        return ValueError(
+            f"The forecasts seem to have no header: their first row is {table.listing()}. Add a "
+            "row of names, such as time, obs, m1, m2."
         )
-    if len({tuple(sorted(members.values())) for members in sets.values()}) > 1:
-        counts = ", ".join(f"{len(columns)} for {title!r}" for title, columns in sets.items())
-        raise ValueError(
-            f"The variables do not have the same members ({counts}). Leave out the odd columns "
-            f"with {layout_option(ignore=...)}."
-        )
-    return {title: [[*m][i] for i in natural_order([*m])] for title, m in sets.items()}
+    return ValueError(
+        f"The forecasts have {table.listing()}, and no members were found among these. Name "
+        f"the column that numbers the members with {layout_option(member=...)}, or the "
+        f"members' own columns with a pattern such as {layout_option(member_columns=pattern)}. "
+        "The forecasts are the first file. Quantiles are no members: give each a row, with its "
+        "level in a column 'quantile_level'."
+    )
 
 
 def _pattern(given: str) -> re.Pattern[str]:

@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 class Grid:
     """A data set from which a part is chosen before any values are loaded."""
 
-    def __init__(self, data: Gridded, source: str) -> None:
+    def __init__(self, data: Gridded, source: str, remarks: Remarks) -> None:
         # A DataArray's name is often left over from a computation, so it does not count.
         data = data if hasattr(data, "data_vars") else data.to_dataset(name="value")
-        self.source = source
+        self.source, self._remarks = source, remarks
         self.positions = {dim: n for dim, n in data.sizes.items() if dim not in data.coords}
         describing = [
             name
@@ -166,8 +166,9 @@ class Grid:
                 column = pd.Categorical.from_codes(_spread(codes, array, sizes), labels)
                 columns[name] = pd.Series(column, name=str(array.name))
         rows = math.prod(sizes.values())
+        say = self._remarks.warnings.extend
         blocks = {
-            str(name): decoded(data[name].transpose(*sizes, *member_dims)).reshape(rows, -1)
+            str(name): decoded(data[name].transpose(*sizes, *member_dims), say).reshape(rows, -1)
             for name in chosen
         }
         used = {*chosen, *member_dims, *(arrays[name].name for name in columns), *self.data.dims}

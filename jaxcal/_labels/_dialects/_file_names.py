@@ -1,0 +1,29 @@
+"""The columns that a folder's reader makes of its files' names."""
+
+from collections.abc import Collection
+
+from jaxcal._labels import _names as names
+from jaxcal._labels._dialects._dialect import Dialect
+from jaxcal._labels._layout import Layout, Remarks
+from jaxcal._labels._sources import Source
+
+
+class FileNames(Dialect):
+    def reshaped(
+        self, table: Source, observed: Collection[str], layout: Layout
+    ) -> tuple[Source, Layout]:
+        # A rule for duplicates says that the files are versions of one table.
+        is_one = layout.duplicates != "raise" and not table.dimensions
+        return table.without([names.FILE, names.FILE_DATE] if is_one else []), layout
+
+    def forecasts(self, table: Source, remarks: Remarks) -> Source:
+        if names.FILE_DATE in table:
+            text = "The date in each file's name is taken for the start of its forecast."
+            remarks.note(text, "start_in_file_name")
+        return table
+
+    def observations(self, table: Source, forecasts: Source) -> Source:
+        """A dated file of observations is a version of them, and no start."""
+        if names.FILE_DATE in table and not forecasts.hints.with_outcomes:
+            return table.without([names.FILE_DATE])
+        return table
