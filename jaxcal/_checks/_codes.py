@@ -10,8 +10,8 @@ from jaxcal._runtime import Problem
 from jaxcal._support import Remark, doubt, option, spelled
 
 _NINES = [(10**n - 1) / 10**k for n in range(2, 10) for k in range(min(n - 1, 4))]
-_USUAL_CODES = np.array(
-    [*_NINES, 888, 8888, 7777, 32767, 32768, 65535, 2**31, 9.99e8, 1e10], np.float32
+_USUAL_CODES = np.sort(
+    np.array([*_NINES, 888, 8888, 7777, 32767, 32768, 65535, 2**31, 9.99e8, 1e10], np.float32)
 )
 SCANNED_VALUES = 2**18
 _SCANNED_OUTCOMES = 2048
@@ -19,7 +19,9 @@ _SCANNED_OUTCOMES = 2048
 
 def _is_usual(values: float | np.ndarray) -> np.ndarray:
     sizes = np.minimum(np.abs(values, dtype=np.float64), 2e19).astype(np.float32)
-    return (sizes > 1e19) | (sizes[..., None] == _USUAL_CODES).any(axis=-1)
+    return (sizes > 1e19) | (
+        _USUAL_CODES.take(_USUAL_CODES.searchsorted(sizes), mode="clip") == sizes
+    )
 
 
 def _extremes(values: np.ndarray) -> list[tuple[int, float]]:
@@ -54,17 +56,19 @@ def _odd_ends(least: np.ndarray, greatest: np.ndarray) -> tuple[np.ndarray, np.n
 
     The arguments are the ends (..., periods, d) within each period.
     """
-    values = np.stack([least, -greatest])
-    ends = values.min(axis=-2)
-    is_odd = ((values == ends[..., None, :]).sum(axis=-2) >= 3) | _is_usual(ends)
-    return np.stack([ends[0], -ends[1]]), is_odd
+    values = np.array([least, -greatest]).swapaxes(-1, -2).copy()
+    ends = values.min(axis=-1)
+    is_odd = ((values == ends[..., None]).sum(axis=-1) >= 3) | _is_usual(ends)
+    ends[1] *= -1
+    return ends, is_odd
 
 
 def _suspects(
     side: str, variables: np.ndarray, least: np.ndarray, greatest: np.ndarray
 ) -> list[tuple[str, int, float]]:
     ends, is_odd = _odd_ends(least, greatest)
-    return [(side, int(variables[k]), float(ends[end, k])) for end, k in np.argwhere(is_odd)]
+    places = zip(*is_odd.nonzero(), strict=True)
+    return [(side, int(variables[k]), float(ends[end, k])) for end, k in places]
 
 
 def may_hold_codes(stack: Stack, sample: Sample) -> np.ndarray:

@@ -24,9 +24,10 @@ def _part(problem: Problem, variables: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _rank_terms(obs: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first two Legendre terms (2, ..., d, T) of the outcome's rank, and normal scores."""
-    members = np.ascontiguousarray(np.moveaxis(members, -2, 0))
+    members = np.moveaxis(members, (-2, -1), (0, -2)).copy()
+    obs = obs.swapaxes(-2, -1).copy()
     sides = members < obs, members > obs, members == obs
-    below, above, tied = (x.sum(axis=0, dtype=np.int8).swapaxes(-2, -1) for x in sides)
+    below, above, tied = (x.view(np.int8).sum(axis=0, dtype=np.int8) for x in sides)
     places = below + above + tied + 1
     centre, width = (below - above) / places, (tied + 1) / places
     terms = np.stack([3**0.5 * centre, 5**0.5 * (3 * centre**2 + width**2 - 1) / 2])

@@ -23,7 +23,7 @@ _VALUES_IN_BLOCK = 2**20
 
 def padded(rows: np.ndarray, size: int) -> np.ndarray:
     """Blocks of one size share one compiled program."""
-    return np.pad(rows, (0, size - len(rows)), "edge") if len(rows) < size else rows
+    return rows[np.minimum(np.arange(size), len(rows) - 1)] if len(rows) < size else rows
 
 
 def not_finite(name: str, value: float, where: str) -> str:

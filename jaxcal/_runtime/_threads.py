@@ -16,13 +16,13 @@ _KIND = type(jax.default_matmul_precision)
 _SWITCHES = {
     getattr(x, "name", None) or x._name: x for x in vars(jax).values() if isinstance(x, _KIND)
 }
+_UNHASHABLE = {list, dict, set}
 
 
 def settings() -> tuple[object, ...]:
     """All of JAX's settings in this thread, on which a traced program may depend."""
-    return tuple(
-        repr(x) if isinstance(x, list | dict | set) else x for x in jax.config.values.values()
-    )
+    values = jax.config.values.values()
+    return tuple([repr(x) if type(x) in _UNHASHABLE else x for x in values])
 
 
 @contextmanager

@@ -14,8 +14,22 @@ def _is_watched() -> bool:
     return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
 
 
+class _Unseen(tqdm):
+    """Setting up a bar, even a disabled one, would be much of a small call's time."""
+
+    disable = True
+
+    def __new__(cls, total: int) -> "_Unseen":
+        return object.__new__(cls)
+
+    def __init__(self, total: int) -> None:
+        self.total = total
+
+
 def progress_bar(total: int, unit: str, *, show: bool = True, done: int = 0) -> tqdm:
     """A bar that appears only once the work has proved long. Use it as a context manager."""
+    if not (show and _is_watched()):
+        return _Unseen(total)
     return tqdm(
         total=total,
         initial=done,
@@ -23,5 +37,4 @@ def progress_bar(total: int, unit: str, *, show: bool = True, done: int = 0) -> 
         delay=_QUIET_SECONDS,
         mininterval=1.0,
         leave=False,
-        disable=not (show and _is_watched()),
     )

@@ -23,6 +23,8 @@ from jaxcal.kernels._tiles import (
     products,
 )
 
+_FEW_FOR_A_MEDIAN = 32
+
 
 class Blocking(NamedTuple):
     """How the distance matrix is cut. The sizes are upper limits."""
@@ -76,7 +78,10 @@ def _difference_sums(rows: _Side, columns: _Side, profile: Profile, strip: int |
 def _product_sums(rows: _Side, columns: _Side, profile: Profile, diagonal: Array | None) -> _Sums:
     if rows.norms is None or columns.norms is None:
         # The only tile of a symmetric matrix is not yet centred, and has norms on its diagonal.
-        inner = centred_products(rows.points, central_point(rows.points))
+        # XLA would find the median anew for each point. Few points are better off with the first.
+        is_few = rows.points.shape[-2] <= _FEW_FOR_A_MEDIAN
+        centre = rows.points[..., :1, :] if is_few else central_point(rows.points)
+        inner = centred_products(rows.points, centre)
         norms = jnp.diagonal(inner, axis1=-2, axis2=-1)
         squared = by_products(inner, norms, norms)
     else:

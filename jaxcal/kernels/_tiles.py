@@ -100,6 +100,8 @@ def centred_products(points: Array, centre: Array) -> Array:
     """Inner products (..., n, n) of `points - centre`, a cached stretch of variables at a time."""
     count, variables = points.shape[-2:]
     size = even_size(variables, max(_CACHED_VALUES // count, 256))
+    if size == variables:
+        return products(points - centre, points - centre)
 
     def add_stretch(step: Array, total: Array) -> Array:
         # The last stretch overlaps the one before, and skips what that has counted.

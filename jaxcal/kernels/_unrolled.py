@@ -16,13 +16,14 @@ from jaxcal.kernels._tiles import Profile, euclidean, slope
 
 # Up to this many points a row is too short to vectorise, and periods fill the vector instead.
 FEW_POINTS = 96
-_MAX_GROUP = 16
+_MAX_GROUP, _FETCHED_AHEAD_FROM = 16, 17
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 # Terms in one fused loop: more run a little faster and take longer to compile.
 _TERMS = 160
 _TERMS_FEW_POINTS = 100
 # Target coordinates that stay in the second-level cache.
 _CACHED_VALUES = 2**16
+_Group = tuple[Array, Array]  # reference points, and their weights
 
 
 def _root_by_reciprocal(squared: Array) -> Array:
@@ -37,21 +38,28 @@ def _profiles(profile: Profile, points: Array) -> list[Profile]:
     return [profile] * 3 + [_root_by_reciprocal] if idle and _X86 else [profile]
 
 
-def _groups(
-    reference: Array, weights: Array, size: int
-) -> tuple[int, Callable[[Array], tuple[Array, Array]]]:
-    """How many groups of reference points there are, and how to get one with its weights."""
+def _sum_over_groups(
+    terms: Callable[[Array, Array], Array], reference: Array, weights: Array, size: int, zero: Array
+) -> Array:
+    """The sum of `terms(points, weights)` over groups of `size` reference points."""
     count = len(reference)
     # The last group overlaps the one before, with weight zero, so the points are never copied.
     last = (count - 1) // size * size
     repeated = jnp.zeros_like(weights[: last + size - count])
     weights = pieces(jnp.concatenate([weights[:last], repeated, weights[last:]]), size, 0)
 
-    def group(step: Array) -> tuple[Array, Array]:
+    def group(step: Array) -> _Group:
         points = lax.dynamic_slice_in_dim(reference, step * size, size)
         return points if points.ndim == 4 else points[:, None], weights[step]
 
-    return len(weights), group
+    def add(step: Array, state: tuple[Array, _Group]) -> tuple[Array, _Group]:
+        return state[0] + terms(*state[1]), group(jnp.minimum(step + 1, len(weights) - 1))
+
+    if reference.ndim == 4 or count < _FETCHED_AHEAD_FROM:
+        return lax.fori_loop(0, len(weights), lambda k, total: total + terms(*group(k)), zero)
+    # With periods in the vector, XLA would fuse the fetching of a group into the loop that uses
+    # it, which it then cannot vectorise. So each is fetched a step ahead.
+    return lax.fori_loop(0, len(weights), add, (zero, group(jnp.zeros((), int))))[0]
 
 
 def _add_distances(
@@ -64,10 +72,8 @@ def _add_distances(
     variables = targets.shape[1]
     # XLA dissolves a loop of one step, and fuses into it the transposes that it was to be spared.
     limit = min(_MAX_GROUP, terms // variables, ceil_div(len(reference), 2))
-    steps, group = _groups(reference, weights, even_size(len(reference), limit))
 
-    def add_group(step: Array, total: Array) -> Array:
-        points, weight = group(step)
+    def of_group(points: Array, weight: Array) -> Array:
         axes = [targets[:, k] for k in range(variables)]
         distances = (
             profiles[i % len(profiles)](
@@ -75,9 +81,10 @@ def _add_distances(
             )
             for i in range(len(points))
         )
-        return total + unrolled_sum(weight[i] * x for i, x in enumerate(distances))
+        return unrolled_sum(weight[i] * x for i, x in enumerate(distances))
 
-    return lax.fori_loop(0, steps, add_group, jnp.zeros_like(targets[:, 0]))
+    size = even_size(len(reference), limit)
+    return _sum_over_groups(of_group, reference, weights, size, jnp.zeros_like(targets[:, 0]))
 
 
 def _add_pulls(targets: Array, reference: Array, weights: Array, profile: Profile) -> Array:
@@ -85,17 +92,15 @@ def _add_pulls(targets: Array, reference: Array, weights: Array, profile: Profil
     # With under 16 uses of the strengths, XLA would compute them again for each variable.
     count = len(reference)
     size = _MAX_GROUP if count >= _MAX_GROUP else ceil_div(count, 2)
-    steps, group = _groups(reference, weights, size)
 
-    def add_group(step: Array, total: Array) -> Array:
-        points, weight = group(step)
+    def of_group(points: Array, weight: Array) -> Array:
         gaps = (targets[None, :, k] - points[:, :, k] for k in range(targets.shape[1]))
         strengths = weight * slope(unrolled_sum(map(lax.square, gaps)), profile)
         strengths = lax.optimization_barrier(strengths)
         terms = (strengths[i, :, None] * (targets - points[i]) for i in range(len(points)))
-        return total + unrolled_sum(terms)
+        return unrolled_sum(terms)
 
-    return lax.fori_loop(0, steps, add_group, jnp.zeros_like(targets))
+    return _sum_over_groups(of_group, reference, weights, size, jnp.zeros_like(targets))
 
 
 def _periods_last(x: Array) -> Array:

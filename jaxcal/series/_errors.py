@@ -1,7 +1,6 @@
 """A few signed errors for each period. They show overlap far more clearly than scores do."""
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcal.kernels import excess_below
@@ -17,11 +16,9 @@ def probed(values: Array) -> Array:
 
 def _summed(ranks: Array) -> tuple[Array, ...]:
     """`ERRORS` sums of the variables' `ranks` (..., n). A sum without a variable is zero."""
-    is_in = np.arange(ranks.shape[-1])[:, None] % ERRORS == np.arange(ERRORS)
-    sums = jnp.sum(
-        jnp.where(jnp.broadcast_to(is_in, (*ranks.shape, ERRORS)), ranks[..., None], 0), axis=-2
-    )
-    return tuple(jnp.moveaxis(sums, -1, 0))
+    parts = (range(first, ranks.shape[-1], ERRORS) for first in range(ERRORS))
+    zero = jnp.zeros_like(ranks[..., 0])
+    return tuple(sum((ranks[..., k] for k in part), zero) for part in parts)
 
 
 def rank_errors(obs: Array, members: Array, shares: Array | None) -> tuple[Array, ...]:

@@ -103,7 +103,7 @@ def over_series(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> l
         function(*(array[start : start + step] for array in flat))
         for start in range(0, len(flat[0]), step)
     ]
-    outputs = [np.concatenate(parts) for parts in zip(*chunks, strict=True)]
+    outputs = chunks[0] if len(chunks) == 1 else map(np.concatenate, zip(*chunks, strict=True))
     return [per_series(output.reshape((*leading, *output.shape[1:]))) for output in outputs]
 
 

@@ -186,9 +186,12 @@ def _autocorrelations(standard: Array) -> Array:
     size = fft.next_fast_len(periods + lags, real=True)
     is_large = periods > _LONG or standard.shape[-2] > _WIDE
     # In a large sample the transform is the whole cost, and rounding is nothing beside noise.
-    spectrum = fft.rfft(standard.astype(np.float32) if is_large else standard, size)
+    workers = 2 if periods > 8 * _LONG else 1
+    spectrum = fft.rfft(
+        standard.astype(np.float32) if is_large else standard, size, workers=workers
+    )
     power = spectrum.real**2 + spectrum.imag**2
-    return fft.irfft(power, size)[..., 1 : lags + 1] / periods
+    return fft.irfft(power, size, workers=workers)[..., 1 : lags + 1] / periods
 
 
 def _telling_lags(

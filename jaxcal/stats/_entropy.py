@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from jaxcal.stats._arrays import Array, mean_product, over_series, ratio, unit_of
-from jaxcal.stats._dependence import Dependence
 from jaxcal.stats._hac import Hac
 from jaxcal.stats._mean import MeanResult
 
@@ -90,18 +89,23 @@ def _two_sided(value: Array, sd: Array, skew: Array) -> Array:
     return 2 * special.ndtr(-np.abs(normal))
 
 
-def relative_rows(
-    difference: Array, sd: Array, skew: Array, dependence: Dependence
-) -> tuple[Array, ...]:
-    """The default test: each difference counts in units of its own `sd`, so calm periods count."""
+def in_own_units(difference: Array, sd: Array) -> tuple[Array, Array]:
+    """Each difference, and its standard deviation, in units of that: calm periods count too."""
     unit, periods = unit_of(sd), difference.shape[-1]
     difference, sd = difference / unit, sd / unit
     # Where the scores all but tie, as on a dry day, a difference is rounding.
     ordered, rows = np.sort(sd, axis=-1), np.arange(len(sd))
     typical = ordered[rows, periods - 1 - np.count_nonzero(sd, axis=-1) // 2]
     scale = np.maximum(sd, 1e-4 * typical[:, None])
-    standard, weight = ratio(difference, scale), ratio(sd, scale)
-    factor = dependence.factor(standard[:, None])[:, 0]
+    return ratio(difference, scale), ratio(sd, scale)
+
+
+def relative_rows(
+    difference: Array, sd: Array, skew: Array, relative: tuple[Array, Array], factor: Array
+) -> tuple[Array, ...]:
+    """The default test, of the `relative` differences from `in_own_units`."""
+    (standard, weight), unit, periods = relative, unit_of(sd), difference.shape[-1]
+    difference, sd = difference / unit, sd / unit
     total = np.sqrt(np.sum(weight**2, axis=-1))
     statistic = ratio(standard.sum(axis=-1), total * np.sqrt(factor))
     # Dependence makes a sum more skewed, like one of fewer periods. On its short side, trust in

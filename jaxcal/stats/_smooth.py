@@ -31,10 +31,14 @@ def legendre_terms(lower: Array, upper: Array) -> Array:
     return _FROM_POWERS @ interval_means(np.sqrt(3) * (lower + upper - 1), 3 * (upper - lower) ** 2)
 
 
-def smooth_rows(lower: Array, upper: Array, dependence: Dependence) -> tuple[Array, ...]:
-    """The statistic, its p-value and degrees of freedom, and the factor for dependence."""
+def smooth_rows(
+    lower: Array, upper: Array, terms: Array, own: Array, dependence: Dependence
+) -> tuple[Array, ...]:
+    """The statistic, its p-value and degrees of freedom, and the factor for dependence.
+
+    `own` is the factor that each of the first two `terms` shows itself.
+    """
     periods = lower.shape[-1]
-    terms = legendre_terms(lower, upper)
     # A point drawn from each interval would be uniform, and its terms would have the identity as
     # their covariance. Averaging takes away what varies within the intervals.
     hidden = covariance_within(np.sqrt(3) * (lower + upper - 1), np.sqrt(3) * (upper - lower))
@@ -43,7 +47,6 @@ def smooth_rows(lower: Array, upper: Array, dependence: Dependence) -> tuple[Arr
     null = (vectors * np.maximum(values, 0)[:, None]) @ vectors.swapaxes(1, 2)
     variances = np.einsum("nkk->nk", null)
 
-    own = dependence.of_series(terms[:, :2])
     factor = dependence.factor(terms[:, :1], own[:, :1])
     # Term k forgets about k times as fast as the first, except for what ties make them share.
     shared = ratio(null[:, 0] ** 2, variances * variances[:, :1])
