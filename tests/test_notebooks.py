@@ -12,7 +12,7 @@ import pytest
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 EXPECTED = {
     "01_quick_start": "verconfident",
-    "02_numpyro": "Learned parameters",
+    "02_numpyro": "CRPS on later periods",
     "03_power_study": "heavy tails",
     "04_macro_study": "stochastic_volatility",
     "05_finance_study": "P-values in percent",

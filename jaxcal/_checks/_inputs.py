@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from jaxcal._arrays import ArrayLike
-from jaxcal._checks._missing import check_periods, without_missing
+from jaxcal._checks._missing import check_periods, with_all_levels, without_missing
 from jaxcal._checks._thinning import step_for_chains
 from jaxcal._door import Naming, Reception, admit_periods, thinned
 from jaxcal._runtime import Problem, Programs, not_finite
@@ -28,6 +28,10 @@ def check_inputs(
     check_periods(len(batch.obs))
     problem = _problem(batch, labels, options)
     _check_observations(problem, nan_policy)
+    if labels.levels:
+        if thin is not None:
+            raise ValueError(f"{option(thin=thin)} is for draws. Leave it out for quantiles.")
+        return with_all_levels(problem.unshared(), nan_policy)
     if problem.ensemble is not None and problem.members < 2:
         raise ValueError("The forecast has only 1 member. The tests need at least 2 members.")
     if thin is not None:

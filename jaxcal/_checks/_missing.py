@@ -103,3 +103,15 @@ def without_missing(problem: Problem, nan_policy: str) -> Problem:
     if problem.weights is None:
         return problem
     return without_periods(problem, ~(problem.effective >= 2 - 1e-9), "under 2 effective members")
+
+
+def with_all_levels(problem: Problem, nan_policy: str) -> Problem:
+    """For quantiles. Leaving out one, as a member would be, would move the others' levels."""
+    if nan_policy == "raise":
+        return problem
+    if nan_policy == "partial":
+        problem = _on_observed_variables(problem)
+    unobserved = np.isnan(problem.all_obs[problem.rows]).any(axis=1)
+    problem = without_periods(problem, unobserved, "a missing observation")
+    is_whole = problem.scan(lambda known, _: known.all(axis=(1, 2)))
+    return without_periods(problem, ~is_whole, "a missing quantile")

@@ -105,8 +105,8 @@ def quantiles_as_members(problem: Problem, sample: Sample, shared: bool) -> Iter
             yield doubt(
                 f"The members{problem.within(variable)} look like quantiles at fixed levels, not "
                 "like random draws. They are more regular than outcomes are, so a calibrated "
-                "forecast is rejected too often. Draw the levels at random in each period, or use "
-                "several hundred of them.",
+                "forecast is rejected too often. Pass them to jaxcal.diagnose as "
+                "jaxcal.distributions.Quantiles or, in a table, with a column 'quantile_level'.",
                 "quantiles_as_members",
             )
             return

@@ -1,6 +1,7 @@
 """Warnings, from the numbers alone, that the input is not what it is meant to be."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,6 +66,15 @@ def slips(problem: Problem, method: Method, scores: np.ndarray, rejected: bool) 
     found += causes_of_rejection(problem, method) if rejected else ()
     found += _hiding_scale(problem, method, samples)
     return [*found, *about_members]
+
+
+def slips_of_quantiles(problem: Problem, rejected: bool) -> list[Remark]:
+    """Those of `slips` that do not ask for random draws."""
+    # The checks look at the first few members, which must then span the levels.
+    few = replace(problem, ensemble=problem.ensemble[:, :: -(-problem.members // 32)])
+    if found := list(fill_code(few, Samples(few).spread(128, 8), np.zeros(1, int))):
+        return found
+    return list(misfit(few)) if rejected and few.members > 1 else []
 
 
 def causes_of_rejection(problem: Problem, method: Method) -> list[Remark]:

@@ -15,6 +15,7 @@ from jaxcal._diagnosis._explanation import Explanation, Fault, symptoms_of
 from jaxcal._diagnosis._kinds import KINDS, PAPERS_SHARE
 from jaxcal._diagnosis._look import Look, Scope, first_look
 from jaxcal._diagnosis._mender import Form, Mender
+from jaxcal._diagnosis._quantiles import diagnosis_of_quantiles
 from jaxcal._diagnosis._result import Diagnosis, Finding
 from jaxcal._diagnosis._sizes import Sizes, sizes_of
 from jaxcal._diagnosis._symptoms import Symptom, simes
@@ -22,7 +23,7 @@ from jaxcal._diagnosis._wording import Case
 from jaxcal._door import Naming, Reception
 from jaxcal._labels import Layout
 from jaxcal._runtime import Problem, off_mesh
-from jaxcal._support import Remark, warn_caller
+from jaxcal._support import Remark, option_name, warn_caller
 from jaxcal._verdict import CalibrationResult, Tests, contradicted_horizon, scored, tested
 from jaxcal.reductions import NAMED
 from jaxcal.series import Method, Options, make_task
@@ -75,7 +76,7 @@ def _finding(
 ) -> Finding:
     kind, (_, symptom, look, gain) = KINDS[fault.name], fault
     culprits = symptom.culprits(_NAMING * level)
-    message = kind.describe(Case(problem, sizes, look, symptom, culprits))
+    message = kind.describe(Case(problem, sizes, look.scope, symptom, culprits, look))
     is_faint = abs(symptom.effect) < _FAINT
     if kind.is_about_pairs:
         gaps = np.subtract(*correlations.of_pairs(look))[culprits]
@@ -126,7 +127,9 @@ def diagnose(
 
     Args:
         obs: Observations (T, d), (T,) or (T, *event), in order of time.
-        forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`.
+        forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`; or
+            `distributions.Quantiles`, or a table of quantiles. Then only each variable's own
+            centre, spread and shape are tested.
         level: The bound on the chance that a calibrated forecast is rejected.
         member_axis: The axis of the members; 0 for NumPyro's layout.
         key: A JAX random key, to sample a distribution.
@@ -156,7 +159,7 @@ def diagnose(
         obs,
         forecast,
         options,
-        Reception(member_axis, variable_weights),
+        Reception(member_axis, variable_weights, takes_quantiles=True),
         Naming(layout, times, variable_names),
         nan_policy=nan_policy,
         thin=thin,
@@ -166,6 +169,14 @@ def diagnose(
             f"There are too few periods: {problem.periods}. A diagnosis needs at least "
             f"{_MIN_PERIODS}, and 100 or more to find moderate faults."
         )
+
+    if problem.labels.levels:
+        if given is not None:
+            raise ValueError(
+                f"{option_name('given')} needs members, and the forecast is quantiles. Diagnose "
+                "the periods of each condition apart."
+            )
+        return diagnosis_of_quantiles(problem, np.array(problem.labels.levels), tests)
 
     conditions, notes = conditions_of(problem, given)
     papers = _papers_tests(problem, options, tests, progress)

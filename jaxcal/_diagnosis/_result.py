@@ -6,8 +6,8 @@ from typing import Any
 from jaxcal import plot
 from jaxcal._diagnosis._kinds import KINDS
 from jaxcal._diagnosis._mender import Mender
-from jaxcal._diagnosis._sizes import Sizes
-from jaxcal._support import Block, Findings, Heading, as_html, as_remark, as_text, tag
+from jaxcal._diagnosis._sizes import Estimate, Sizes
+from jaxcal._support import Block, Findings, Heading, Tabular, as_html, as_remark, as_text, tag
 from jaxcal._verdict import PASSED
 
 _FORMAT_VERSION = 1
@@ -31,6 +31,7 @@ class Finding:
         gain: The share of the score that correcting it removes, once the findings before it are
             corrected, on the periods diagnosed; None if there is no such correction.
             The score is the plain energy score, with each variable in units of its usual spread.
+            For quantiles it is the quantile score, with each period in units of its own.
     """
 
     kind: str
@@ -52,13 +53,16 @@ class Diagnosis:
             and so on. Empty exactly if the forecast is not rejected.
         level: The bound on the chance that a calibrated forecast is rejected.
         periods: The number of periods examined.
-        members: The size of the largest ensemble, or the number of draws.
+        members: The size of the largest ensemble, or the number of draws; 0 for quantiles.
         variables: The number of variables.
         notes: What was left out of the input, or assumed of it.
         warnings: Reasons to distrust the findings.
         sizes: Each variable's bias and spread ratio, whether or not anything was found.
         pvalue: For all tests together: the two of `calibration_test`, and those for each fault.
         horizon: How many periods ahead the forecasts reach, if that was given or inferred.
+        levels: Those of a forecast that is quantiles. Otherwise empty.
+        coverage: For each central interval of such a forecast, by the share that it should hold,
+            the share of outcomes that it held, as `.estimate`, `.low` and `.high`.
     """
 
     findings: list[Finding]
@@ -71,6 +75,8 @@ class Diagnosis:
     sizes: Sizes = field(default=None, compare=False, repr=False)  # type: ignore[assignment]
     pvalue: float = 1.0
     horizon: int | None = None
+    levels: tuple[float, ...] = ()
+    coverage: dict[float, Estimate] = field(default_factory=dict)
     _papers_pvalue: float = field(default=1.0, repr=False)
     _suspect: str = field(default="", repr=False)  # the kind with the most evidence
     _mender: Mender | None = field(default=None, compare=False, repr=False)
@@ -97,6 +103,12 @@ class Diagnosis:
             CalibrationWarning: If the forecast lies far beyond those of the fit, or if no
                 correction held.
         """
+        if self.levels:
+            raise ValueError(
+                "mend moves members, and this diagnosis is of quantiles. What jaxcal.diagnose has "
+                "measured is in .sizes: subtract the bias, and divide the quantiles' distances "
+                "from their median by the spread ratio."
+            )
         if not self.findings or self._mender is None:
             return forecast
         return self._mender.mend(forecast, member_axis)
@@ -108,9 +120,14 @@ class Diagnosis:
             fields = ((k, x) for k, x in vars(record).items() if not k.startswith("_"))
             return {name: list(x) if isinstance(x, tuple) else x for name, x in fields}
 
+        record = public(self)
+        del record["levels"], record["coverage"]
+        if self.levels:
+            held = ({"nominal": x, **found._asdict()} for x, found in self.coverage.items())
+            record |= {"levels": list(self.levels), "coverage": list(held)}
         return {
             "format_version": _FORMAT_VERSION,
-            **public(self),
+            **record,
             "findings": [public(finding) for finding in self.findings],
             "sizes": self.sizes and self.sizes.to_dict(),
             "verdict": self.verdict,
@@ -149,10 +166,21 @@ class Diagnosis:
     def _extent(self) -> str:
         variables = f"{self.variables} variable{'s' if self.variables > 1 else ''}"
         horizon = f", horizon {self.horizon}" if self.horizon else ""
+        form = f"{len(self.levels)} quantiles" if self.levels else f"{self.members} members"
         return (
-            f"Diagnosis of {self.periods} periods, {self.members} members, {variables}{horizon} "
+            f"Diagnosis of {self.periods} periods, {form}, {variables}{horizon} "
             f"(family-wise level {100 * self.level:g}%)"
         )
+
+    def _coverage_table(self) -> list[Block]:
+        if not self.coverage:
+            return []
+        rows = [
+            [f"{100 * nominal:g}%", f"{held:.1%}", f"{low:.1%} to {high:.1%}"]
+            for nominal, (held, low, high) in self.coverage.items()
+        ]
+        header = ["central interval", "held", f"{100 * (1 - self.level):g}% range"]
+        return [Tabular(header, rows, range(3))]
 
     def _cost_of(self, finding: Finding) -> str:
         assert finding.gain is not None
@@ -172,7 +200,8 @@ class Diagnosis:
         doubts = [x for x in self.warnings if as_remark(x).about_input]
         technical = [x for x in self.warnings if x not in doubts]
         answer = Findings([self._lead(), *items, *self._negligible()], warnings=doubts)
-        return [answer, Findings([], self.notes, technical), Heading(self._extent())]
+        remarks = Findings([], self.notes, technical)
+        return [answer, *self._coverage_table(), remarks, Heading(self._extent())]
 
     def __str__(self) -> str:
         return as_text(self._blocks(), width=88, hang=3)

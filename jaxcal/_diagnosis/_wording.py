@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcal._diagnosis import _correlations as correlations
-from jaxcal._diagnosis._look import Look
+from jaxcal._diagnosis._look import Look, Scope
 from jaxcal._diagnosis._sizes import Errors, Sizes
 from jaxcal._diagnosis._symptoms import Over, Symptom, Topic
 from jaxcal._runtime import Problem
@@ -30,20 +30,26 @@ class Case:
 
     problem: Problem
     sizes: Sizes
-    look: Look
+    scope: Scope
     symptom: Symptom
     culprits: Array
+    of_members: Look | None = None  # Quantiles have none, and only faults that need none.
+
+    @property
+    def look(self) -> Look:
+        assert self.of_members is not None
+        return self.of_members
 
     @property
     def everything(self) -> Array:
-        return np.flatnonzero(self.look.scope.shares)
+        return np.flatnonzero(self.scope.shares)
 
     @property
     def is_single(self) -> bool:
         return self.problem.variables == 1
 
     def name(self, variable: int) -> str:
-        column, names = int(self.look.scope.variables[variable]), self.problem.labels.variable_names
+        column, names = int(self.scope.variables[variable]), self.problem.labels.variable_names
         return names[column] if names else self.problem.name(column)
 
     def some(self, variables: Array, name: Callable[[int], str] | None = None) -> str:
@@ -51,8 +57,8 @@ class Case:
         event, name = self.problem.event, name or self.name
         if len(variables) <= _LISTED + 1 or (event.is_flat and not event.ordered):
             return _listing(variables, name)
-        region = event.region(self.look.scope.variables[variables])
-        seen = len(self.look.scope.variables)
+        region = event.region(self.scope.variables[variables])
+        seen = len(self.scope.variables)
         count = f"{len(variables)} of {seen} variables"
         if seen < self.problem.variables:
             count += " in a sample"
@@ -96,7 +102,7 @@ class Case:
 
 
 def bias(case: Case) -> str:
-    columns = case.look.scope.variables
+    columns = case.scope.variables
     amounts, spreads = case.sizes.bias.estimate[columns], case.sizes.spread[columns]
 
     def size(i: int) -> str:
@@ -113,7 +119,7 @@ def bias(case: Case) -> str:
         return f"The forecast is biased: {case.by_side('too low for', 'too high for', listed)}."
     if case.symptom.over is Over.PATTERN:
         return "The forecast is biased: too low for some variables, too high for others."
-    mean = case.look.scope.shares @ np.nan_to_num(ratio(amounts, spreads))
+    mean = case.scope.shares @ np.nan_to_num(ratio(amounts, spreads))
     return (
         f"The forecast is biased: on average over the variables it is too "
         f"{'high' if mean > 0 else 'low'} by {_number(abs(mean))} sd."
@@ -121,7 +127,7 @@ def bias(case: Case) -> str:
 
 
 def spread(case: Case) -> str:
-    ratios = case.sizes.spread_ratio.estimate[case.look.scope.variables]
+    ratios = case.sizes.spread_ratio.estimate[case.scope.variables]
     narrow = case.symptom.effect > 0
     on_average = not len(case.culprits) and case.symptom.over is Over.AVERAGE
     clearest = case.culprits if len(case.culprits) else np.array([case.symptom.row])
@@ -202,8 +208,8 @@ def skew(case: Case) -> str:
 
 def signal(case: Case) -> str:
     (chosen, named), data = case.agreeing(), case.look.data
-    own, known = data.own_share, case.look.scope.known[chosen]
-    unit = case.sizes.spread[case.look.scope.variables[chosen], None]
+    own, known = data.own_share, case.scope.known[chosen]
+    unit = case.sizes.spread[case.scope.variables[chosen], None]
     error = ratio(data.error[chosen], unit)
     mean = ratio(data.centre[chosen], unit) - error * own / (1 + own)
     mean = (mean - ratio((mean * known).sum(axis=1), known.sum(axis=1))[:, None]) * known
@@ -229,7 +235,7 @@ def spread_skill(case: Case) -> str:
 def regime(case: Case) -> str:
     (name, _, groups), *others = case.symptom.conditions
     series = case.symptom.series - case.symptom.series.mean()
-    masks = {label: mask[case.look.scope.periods] for label, mask in groups.items()}
+    masks = {label: mask[case.scope.periods] for label, mask in groups.items()}
     excess = {
         x: series[mask].sum() / np.sqrt(mask.sum()) for x, mask in masks.items() if mask.any()
     }
@@ -248,7 +254,7 @@ def regime(case: Case) -> str:
 
 def time_varying(case: Case) -> str:
     series, inside = case.symptom.series, case.symptom.stretch
-    start, stop = map(case.problem.label, case.look.scope.periods[inside][[0, -1]])
+    start, stop = map(case.problem.label, case.scope.periods[inside][[0, -1]])
     higher = bool(series[inside].mean() > series[~inside].mean())
     assert case.symptom.topic is not None
     text = (
@@ -259,7 +265,7 @@ def time_varying(case: Case) -> str:
 
 
 def clustering(case: Case) -> str:
-    horizon, series = case.look.scope.horizon, case.symptom.series
+    horizon, series = case.scope.horizon, case.symptom.series
     assert horizon is not None
     later = "the next period" if horizon == 1 else f"the period {horizon} later"
     if case.symptom.topic is Topic.SPREAD:

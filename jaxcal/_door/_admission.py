@@ -29,6 +29,7 @@ class Reception(NamedTuple):
     name: str = "forecast"  # of that argument, for messages
     fewest_weighted: int = 1  # members with a positive weight in each period
     for_score: bool = False  # No verdict follows, and a weight that is NaN gives a NaN.
+    takes_quantiles: bool = False
 
 
 class Parts(NamedTuple):

@@ -24,11 +24,13 @@ from jaxcal._support import (
     Labels,
     as_remark,
     doubt,
+    listing,
     option,
     option_name,
     typed,
     without_codes,
 )
+from jaxcal.distributions import Quantiles, no_members
 from jaxcal.series import Batch
 
 
@@ -48,12 +50,16 @@ def admit_periods(
     layout = naming.layout or Layout()
     if not isinstance(layout, Layout):
         raise ValueError(f"layout is a {type(layout).__name__}. Pass a jaxcal.io.Layout.")
+    levels = None
+    if isinstance(forecast, Quantiles) and reception.takes_quantiles:
+        forecast, levels = _values_of(forecast), forecast.levels
     parts = parts_of(obs, forecast)
     aligned, weights = _aligned(obs, parts, reception.member_axis, layout, nan_policy == "partial")
+    if aligned._levels and not reception.takes_quantiles:
+        raise no_members()
     if aligned._gap and nan_policy == "raise":
-        raise ValueError(
-            f"{aligned._gap} To test with the members there are, use {option(nan_policy='omit')}."
-        )
+        rest = "without such periods" if aligned._levels else "with the members there are"
+        raise ValueError(f"{aligned._gap} To test {rest}, use {option(nan_policy='omit')}.")
     members = None if parts.members is None and parts.density is not None else aligned.forecast
     if is_traced(aligned.obs, members, parts.density):
         raise ValueError(
@@ -72,7 +78,36 @@ def admit_periods(
         event = dataclasses.replace(event, named_axes=(Axis("variable", typed([*names]), names),))
     by_variable = _variable_weights(reception.variable_weights, aligned, event, names)
     reception = reception._replace(variable_weights=by_variable)
-    return batch_of(obs, Parts(members, weights, parts.density), axes, reception, event), labels
+    batch = batch_of(obs, Parts(members, weights, parts.density), axes, reception, event)
+    if aligned._levels or levels is not None:
+        labels = labels._replace(levels=_checked_levels(aligned._levels or levels, batch))
+    return batch, labels
+
+
+def _values_of(quantiles: Quantiles) -> ArrayLike:
+    if hasattr(quantiles.values, "dims"):
+        raise ValueError(
+            "Quantiles takes plain arrays. Pass the DataArray itself, with its levels as the "
+            "labels of a dimension 'quantile'."
+        )
+    return numeric(quantiles.values, "The quantiles' values")
+
+
+def _checked_levels(given: ArrayLike, batch: Batch) -> tuple[float, ...]:
+    levels = np.asarray(numeric(given, "levels"), float).round(7)
+    assert batch.members is not None
+    if levels.shape != batch.members.shape[-2:-1]:
+        raise ValueError(
+            f"The forecast has {batch.members.shape[-2]} quantiles for each variable, but levels "
+            f"has shape {levels.shape}. Give one level for each, and values the shape (periods, "
+            "levels, variables)."
+        )
+    if not ((levels > 0) & (levels < 1)).all() or len(np.unique(levels)) < len(levels):
+        raise ValueError(
+            f"The quantiles' levels are {listing(f'{x:g}' for x in levels)}. They must differ, and "
+            "lie strictly between 0 and 1: divide percentages by 100, and leave out 0 and 1."
+        )
+    return tuple(levels.tolist())
 
 
 def _stored(members: ArrayLike, layout: Layout) -> Numbers:
@@ -86,7 +121,7 @@ def _aligned(
     """The input with its labels, if it has some, and the members' weights in that order."""
     members, weights, density = parts
     if isinstance(obs, Aligned):
-        return obs, weights
+        return dataclasses.replace(obs, forecast=members) if obs._levels else obs, weights
     if weights is not None and (is_labelled(members) or is_labelled(weights)):
         weights = _aligned_weights(obs, parts, layout, partial)
     if is_labelled(members):

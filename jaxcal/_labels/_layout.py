@@ -137,8 +137,9 @@ class Provenance:
 class Aligned:
     """Observations (T, d) and forecasts (T, J, d) with their labels.
 
-    A member that a period lacks is a row of NaN. `notes` say what was left out or not used,
-    `warnings` what may have been misread, and `summary` which part each column was given.
+    A member that a period lacks is a row of NaN. A table of quantiles gives a `forecast` that is
+    `distributions.Quantiles`. `notes` say what was left out or not used, `warnings` what may have
+    been misread, and `summary` which part each column was given.
     """
 
     obs: np.ndarray
@@ -155,6 +156,7 @@ class Aligned:
     # Periods this far apart do not overlap, if the labels tell; and a phrase for how they do.
     _horizon: int | None = field(default=None, repr=False)
     _horizon_source: str = field(default="", repr=False)
+    _levels: tuple[float, ...] = field(default=(), repr=False)  # if the members are quantiles
     # Shared by groups that differ only in their values, and whose forecasts lack none.
     _model: object = field(default=None, repr=False)
 

@@ -35,6 +35,7 @@ MEMBERS = _words(
     "member output_type_id ensemble_member member_id members realization realisation sample_id "
     "draw sample ens ensemble number simulation sim"
 )
+LEVELS = _words("quantile_level quantile quantiles")
 FORECAST_VALUES = _words("value predicted prediction forecast")
 OUTCOMES = _words(
     "observation oracle_value observed obs truth actual outcome true_value observations"

@@ -72,7 +72,9 @@ class Pair:
         if isinstance(table, Grid):
             self._remember_labels(table.coordinates())
             table.select(self.select, self.layout.dates)
-            dims = hinted(table.dimensions())
+            dims = table.dimensions()
+            named = set(map(dims.get, self.layout.member)) - set(names.LEVELS)
+            dims = hinted(dims.with_hints(has_members=bool(named)))
             table = table.ensembles(dims, self.observed, self.layout, self._remarks)
         else:
             for dialect in DIALECTS:

@@ -1,12 +1,23 @@
 """What the page explains, for a reader who knows none of the terms."""
 
-from jaxcal._diagnosis import Diagnosis
+from jaxcal._diagnosis import KINDS, Diagnosis
 from jaxcal._verdict import PASSED, CalibrationResult
 
 INTRODUCTION = (
     "A forecast is calibrated if what happened looks like just another of its scenarios (members). "
     "This page checks that. It does not ask whether the forecast is sharp, or better than another."
 )
+OF_QUANTILES = (
+    "Quantiles are calibrated if outcomes fall below each as often as its level says. This page "
+    "checks that. It does not ask whether the forecast is sharp, or better than another."
+)
+_FOR_QUANTILES = {
+    "bias": "Check units and dates. Then shift the quantiles.",
+    "too_narrow": "Move the quantiles away from their median.",
+    "too_wide": "Move the quantiles towards their median.",
+    "tails": "Change the law of the noise, as from a normal to Student's t.",
+    "skew": "Forecast on another scale, such as logarithms.",
+}
 COSTS = (
     "The score measures how far the forecast is from what happened. A fault's cost is the share "
     "of it that a correction removes, on these periods and after any earlier correction."
@@ -23,6 +34,10 @@ MONITORED = (
     "The verdict is that of the sequential test, which stays valid however often it is run. The "
     "diagnosis does not, so read it as a hint."
 )
+
+
+def next_step(kind: str, of_quantiles: bool) -> str:
+    return _FOR_QUANTILES[kind] if of_quantiles else KINDS[kind].advice
 
 
 def place_of_the_tests(result: CalibrationResult, diagnosis: Diagnosis) -> str:

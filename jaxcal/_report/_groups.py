@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from jaxcal._diagnosis import KINDS
-from jaxcal._report._advice import COSTS, MEND, SIZES
+from jaxcal._report._advice import COSTS, MEND, SIZES, next_step
 from jaxcal._support import Block, Heading, Html, Paragraph, Tabular, as_html, tag
 from jaxcal._verdict import CalibrationResult
 from jaxcal.io import GroupedResult, GroupResult, spanned_coverage, table_of
@@ -13,10 +12,13 @@ from jaxcal.stats import share_below
 
 _MOST_LABELS, _ROWS_SHOWN = 24, 20
 _KEY = (
-    "T periods, J members, d variables. A lower score is better. The shares of outcomes in the "
-    "50% and 90% ranges should be near those figures, and are blank where ties or few members "
-    "leave them open. A p-value below the level rejects; the adjusted one counts all tests and "
-    "groups. The bars should be flat; high on the right means too many surprises."
+    "T periods, d variables. The shares of outcomes in the 50% and 90% ranges should be near those "
+    "figures, and are blank where the forecast leaves them open. A p-value below the level "
+    "rejects; the adjusted one counts all tests and groups."
+)
+_OF_MEMBERS = (
+    "J members. A lower score is better. The bars should be flat; high on the right means too many "
+    "surprises."
 )
 
 
@@ -45,11 +47,11 @@ def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> list[Blo
         if group in detailed:
             verdict = tag("a", verdict, href=f"#group-{detailed.index(group)}")
         rows.append([*cells, verdict, _small_histogram(group.result) if group.result else ""])
-    header = [*table.header, "surprise"]
+    header = [*table.header, "" if grouped._of_quantiles else "surprise"]
     shown, hidden = rows[:_ROWS_SHOWN], rows[_ROWS_SHOWN:]
     blocks: list[Block | Html] = [
         Heading("Groups, the worst first" if hidden else "Groups", 2),
-        Paragraph(_KEY, "quiet"),
+        Paragraph(_KEY if grouped._of_quantiles else f"{_KEY} {_OF_MEMBERS}", "quiet"),
         Tabular(header, shown, table.numeric),
     ]
     if hidden:
@@ -60,7 +62,7 @@ def group_table(grouped: GroupedResult, detailed: list[GroupResult]) -> list[Blo
 
 def typical_coverage(grouped: GroupedResult) -> str:
     """Of the widest region that most groups can speak of; empty if there is none."""
-    found = [spanned_coverage(group.result) for group in grouped.groups if group.result]
+    found = [spanned_coverage(group) for group in grouped.groups if group._judge]
     for share in sorted(found[0], reverse=True):
         known = [held for coverage in found if (held := coverage[share]) is not None]
         if 2 * len(known) > len(found):
@@ -75,12 +77,12 @@ def common_faults(grouped: GroupedResult) -> list[Block]:
     if not (causes := grouped._causes()):
         return []
     table = table_of(causes)
-    steps = (KINDS[cause.kind].advice if cause.kind else "" for cause in causes)
+    steps = (next_step(x.kind, grouped._of_quantiles) if x.kind else "" for x in causes)
     rows = [[*row, step] for row, step in zip(table.rows, steps, strict=True)]
     return [
         Heading("What is wrong, and what to do", 2),
         Tabular([*table.header, "next step"], rows, table.numeric),
-        Paragraph(f"{COSTS} {MEND}", "quiet"),
+        Paragraph(COSTS if grouped._of_quantiles else f"{COSTS} {MEND}", "quiet"),
     ]
 
 

@@ -39,9 +39,10 @@ def _first_tested(grouped: GroupedResult) -> CalibrationResult:
     return next(group.result for group in grouped.groups if group.result)
 
 
-def whole(grouped: GroupedResult) -> GroupedResult | CalibrationResult:
+def whole(grouped: GroupedResult) -> GroupedResult | CalibrationResult | Diagnosis:
     """What the command answers with: the groups or, if there are none, the one result."""
-    return grouped if grouped.by else _first_tested(grouped)
+    first = grouped.groups[0]
+    return grouped if grouped.by else first.result or first.diagnosis or grouped
 
 
 def worst(grouped: GroupedResult, count: int) -> list[GroupResult]:
@@ -57,6 +58,8 @@ def verdict_within(grouped: GroupedResult, group: GroupResult) -> str:
 
 
 def figure_of(group: GroupResult) -> "Figure":
+    if group.result is None:
+        return plot.sizes(group.diagnosis, figure=blank_figure((SIZE[0], 3.9)))
     figure = plot.overview(group.result, figure=blank_figure(SIZE))
     if isinstance(group._judge, Diagnosis):
         headline(figure, group._judge._lead())
@@ -115,8 +118,9 @@ def _findings(diagnosis: Diagnosis) -> list[Block | Html]:
         if not finding._is_negligible:
             kind = KINDS[finding.kind]
             cost = "" if finding.gain is None else f" (costs {percent(finding.gain)})"
+            step = advice.next_step(finding.kind, bool(diagnosis.levels))
             fault = tag("strong", kind.title), f"{cost}. {finding.message}"
-            items.append(tag("li", *fault, tag("br"), tag("em", "Next step:"), f" {kind.advice}"))
+            items.append(tag("li", *fault, tag("br"), tag("em", "Next step:"), f" {step}"))
     listed: list[Block | Html] = [tag("ol", *items)] if items else []
     return [*listed, *_paragraphs(diagnosis._negligible())]
 
@@ -145,10 +149,13 @@ def _faults(group: GroupResult, failure: str | None) -> list[Block | Html]:
 
 def _evidence(group: GroupResult, level: int) -> list[Block | Html]:
     result = group.result
-    assert result is not None
     blocks: list[Block | Html] = []
     if group.diagnosis is not None:
         blocks += [Heading("By how much", level), *_sizes(group.diagnosis)]
+        if table := group.diagnosis._coverage_table():
+            blocks += [Heading("How often each interval held the outcome", level), *table]
+    if result is None:
+        return blocks
     blocks += [Heading("Tests of the score", level), _extent(result), _tests(result)]
     if isinstance(group._judge, Diagnosis):
         blocks.append(Paragraph(advice.place_of_the_tests(result, group._judge), "quiet"))
@@ -169,6 +176,8 @@ def _method(result: CalibrationResult, horizons: set[int]) -> str:
 
 
 def _settings(grouped: GroupedResult) -> str:
+    if grouped._of_quantiles:
+        return f"Tests of quantiles; level {grouped.level:g}. jaxcal {__version__}."
     result = _first_tested(grouped)
     basis, scalings = result._basis, []
     if basis and basis.standardized:
@@ -184,7 +193,8 @@ def _settings(grouped: GroupedResult) -> str:
 
 
 def _reading(group: GroupResult) -> str:
-    assert group.result is not None
+    if group.result is None:
+        return group.diagnosis._lead() if group.diagnosis else ""
     if isinstance(group._judge, Diagnosis):
         lead = group._judge._lead()
     else:
@@ -211,7 +221,7 @@ def _of_one(grouped: GroupedResult, failures: Mapping[str, str]) -> list[Block |
     (group,) = grouped.groups
     blocks = _faults(group, failures.get(group.name))
     if group.diagnosis and group.diagnosis.findings:
-        key = Paragraph(f"{advice.COSTS} {advice.MEND}", "quiet")
+        key = Paragraph(f"{advice.COSTS} {advice.MEND}" if group.result else advice.COSTS, "quiet")
         blocks = [Heading("What is wrong, and what to do", 2), *blocks, key]
     return [*blocks, *_remarks(grouped), *_evidence(group, 2)]
 
@@ -246,7 +256,9 @@ def report(
     # A doubt about the input may void the verdict, so it alone comes before.
     doubts = (warning for warning in grouped.warnings if as_remark(warning).about_input)
     blocks += [*_paragraphs(doubts, "warning"), _verdict(grouped)]
-    blocks.append(Paragraph(advice.INTRODUCTION, "quiet"))
+    blocks.append(
+        Paragraph(advice.OF_QUANTILES if grouped._of_quantiles else advice.INTRODUCTION, "quiet")
+    )
     blocks += _of_many(grouped, details, failures) if grouped.by else _of_one(grouped, failures)
     blocks.append(Heading("Settings", 2))
     if summary:

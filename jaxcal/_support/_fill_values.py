@@ -109,14 +109,13 @@ def _outside(
             f"Nearly all values of {_subject(array)} lie beyond {limit:g}, the end of its valid "
             f"range, so they count as missing. If its unit was converted, {remove}."
         )
-    # Codes lie apart from the true values, or there are only a few different ones.
-    inside = values[~beyond & np.isfinite(values)]
-    apart = beyond & (sign * (values - limit) > np.ptp(inside) / 2) if inside.size else beyond
-    few = len(np.unique(values[beyond][:1000])) <= 2 and (inside != np.rint(inside)).any()
-    if few or apart.sum() == beyond.sum():
-        return _masked(values, beyond)
     # Arithmetic drops the encoding, so without one the range may be that of other values.
-    is_as_stored = "dtype" in array.encoding
+    is_as_stored, inside = "dtype" in array.encoding, values[~beyond & np.isfinite(values)]
+    # Codes lie apart from the true values, or there are only a few. But shifted counts are few too.
+    is_apart = not inside.size or (sign * (values[beyond] - limit) > np.ptp(inside) / 2).all()
+    are_few = len(np.unique(values[beyond][:1000])) <= 2
+    if is_apart or (are_few and (is_as_stored or (inside != np.rint(inside)).any())):
+        return _masked(values, beyond)
     text = (
         f"{beyond.sum():,} values of {_subject(array)} lie beyond {limit:g}, the end of its valid "
         "range, but they look like its other values, and not like codes. "

@@ -18,3 +18,4 @@ class Labels(NamedTuple):
     reordered: tuple[str, ...] = ()  # the axes on which a position no longer means what it did
     horizon: int | None = None  # as the leads and the spacing of the periods imply
     horizon_source: str = ""  # those, in words
+    levels: tuple[float, ...] = ()  # If the members are quantiles, their levels.

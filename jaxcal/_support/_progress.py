@@ -17,7 +17,7 @@ def _is_watched() -> bool:
 class _Unseen(tqdm):
     """Setting up a bar, even a disabled one, would be much of a small call's time."""
 
-    disable = True
+    disable, n = True, 0
 
     def __new__(cls, total: int) -> "_Unseen":
         return object.__new__(cls)

@@ -124,6 +124,10 @@ def _assess(args: argparse.Namespace) -> tuple[GroupedResult, dict[str, str], st
             f"--plot draws one test, and there are groups by {', '.join(groups.by)}. Keep one "
             "with --select, or use --report."
         )
+    if args.save and groups.holds_quantiles:
+        raise ValueError(
+            "--save stores the tests of members. For quantiles, use --json or --output."
+        )
     method = {name: getattr(args, name) for name in _METHOD}
     method |= {"member_axis": groups.member_axis, "progress": not args.quiet}
     grouped = run_groups(groups, args.sequential, adjust=args.adjust, level=args.level, **method)
@@ -183,7 +187,7 @@ def _write_files(
     result = whole(grouped)
     if args.output:
         grouped.to_csv(args.output)
-    if args.save:
+    if args.save and not isinstance(result, Diagnosis):
         result.save(args.save)
     if args.plot and not isinstance(result, GroupedResult):
         with replacing(args.plot) as scratch:
@@ -195,6 +199,8 @@ def _write_files(
 
 def _json(grouped: GroupedResult, shown: list[GroupResult]) -> dict[str, Any]:
     document = whole(grouped).to_dict()
+    if grouped._of_quantiles:
+        return document
     for group, entry in zip(grouped.groups, document.get("groups", [document]), strict=True):
         entry.pop("diagnosis", None)
         if group in shown:
@@ -217,7 +223,9 @@ def _diagnosis(
 def _of_one(grouped: GroupedResult, asked: bool, failures: dict[str, str]) -> list[str]:
     (group,), doubts = grouped.groups, _doubts(grouped)
     result, judge = group.result, group._judge
-    assert result is not None
+    if result is None:
+        assert group.diagnosis is not None
+        return [_diagnosis(group.diagnosis, doubts, grouped.notes)]
     if isinstance(judge, Diagnosis):
         # The tests' own reading is left out, as the diagnosis has counted them.
         score = f"Mean score {result.mean_score:.4g}. {result._coverage.sentence()}"

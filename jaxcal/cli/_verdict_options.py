@@ -6,13 +6,14 @@ from collections.abc import Callable
 from jaxcal.reductions import ESTIMATORS, NAMES
 
 _DESCRIPTION = """\
-Test sample forecasts against their outcomes.
+Test sample forecasts against their outcomes, or diagnose quantile forecasts.
 
 Reads CSV, TSV, Parquet, Arrow, xlsx, NetCDF, Zarr, NPY and NPZ, or a folder of such files.
 With no options, tables may be
   long       time, member, variable, value    and    time, variable, value
   wide       time, member, x, y, ...          and    time, x, y, ...
   by member  time, m1, m2, ...                and    time, value
+  quantiles  time, quantile_level, value      and    time, value
 or hubverse, EFI or CmdStan output. Rows are matched by label. Further columns
 of labels (model, location, ...) form groups, and each group is tested.
 """
@@ -20,6 +21,7 @@ _EPILOG = """\
 examples:
   jaxcal test forecasts.csv observations.csv --report report.html
   jaxcal test model-output/ target.csv --select "target=wk inc flu hosp" --output groups.csv
+  jaxcal test model-output/ target.csv --select output_type=quantile --report report.html
   jaxcal test forecasts.parquet observations.csv --joint station --by model --json
   jaxcal test table.csv --member-columns "{variable}fc.*" --standardize
   jaxcal test hindcast.nc observed.nc --floor-lead --select L=0..14

@@ -11,6 +11,7 @@ from jaxcal.distributions._elliptical import Elliptical, Normal, StudentT
 from jaxcal.distributions._foreign import Foreign
 from jaxcal.distributions._forms import Density, check_fit, unpack
 from jaxcal.distributions._mixture import NormalMixture
+from jaxcal.distributions._quantiles import Quantiles, no_members
 from jaxcal.distributions._weighted import Weighted
 
-__all__ = ["Custom", "Normal", "NormalMixture", "StudentT", "Weighted", "WithDraws"]
+__all__ = ["Custom", "Normal", "NormalMixture", "Quantiles", "StudentT", "Weighted", "WithDraws"]

@@ -5,6 +5,7 @@ from typing import Any
 from jaxcal.distributions._base import Distribution
 from jaxcal.distributions._custom import Custom, WithDraws
 from jaxcal.distributions._foreign import Foreign, is_foreign
+from jaxcal.distributions._quantiles import Quantiles, no_members
 from jaxcal.distributions._weighted import Weighted
 
 Density = Distribution | Foreign
@@ -21,6 +22,8 @@ def as_density(forecast: Any) -> Density | None:
 
 def unpack(forecast: Any) -> tuple[Any, Density | None]:
     """The forecast's draws and its distribution; either may be None."""
+    if isinstance(forecast, Quantiles):
+        raise no_members()
     if isinstance(forecast, Weighted):
         return forecast.members, None
     if not isinstance(forecast, WithDraws):

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from jaxcal._labels import Aligned, Layout, find_groups, is_labelled, to_arrays
 from jaxcal._support import Axis, layout_option, option, warn_caller
+from jaxcal.distributions import Quantiles
 from jaxcal.io._arrays import align_arrays, is_array_data
 from jaxcal.io._arviz import DRAWS, from_arviz
 from jaxcal.io._netcdf import InferenceGroups
@@ -21,6 +24,7 @@ class Groups:
     summary: str = ""
     member_axis: int = -2
     axes: tuple[Axis, ...] = ()  # the labels of each of `by`, in their own type
+    holds_quantiles: bool = False
 
 
 def align(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
@@ -43,6 +47,8 @@ def align(obs: Any, forecast: Any, layout: Layout | None = None) -> Aligned:
     else:
         aligned = to_arrays(obs, forecast, layout)
     warn_caller(aligned.warnings)
+    if aligned._levels:
+        return replace(aligned, forecast=Quantiles(aligned.forecast, np.array(aligned._levels)))
     return aligned
 
 
@@ -65,7 +71,9 @@ def split(
         )
     found = find_groups(obs, forecast, layout, nan_policy == "partial")
     assemblers = {labels: partial(found.assemble, rows) for labels, rows in found.rows.items()}
-    return Groups(found.by, assemblers, found.summary, axes=found.axes)
+    return Groups(
+        found.by, assemblers, found.summary, axes=found.axes, holds_quantiles=found.holds_quantiles
+    )
 
 
 def _unpack_arviz(obs: Any, forecast: Any, layout: Layout) -> tuple[Any, Any, Layout]:

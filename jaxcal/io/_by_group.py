@@ -1,17 +1,25 @@
 """One calibration test for each group."""
 
+import inspect
 import traceback
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from jaxcal._diagnosis import diagnose
+from jaxcal._diagnosis import Diagnosis, diagnose
 from jaxcal._labels import LOSSES, Aligned, Layout
-from jaxcal._support import CalibrationWarning, Remark, as_remark, progress_bar, warn_caller
-from jaxcal._verdict import CalibrationResult, calibration_tests, monitored
+from jaxcal._support import (
+    CalibrationWarning,
+    Remark,
+    as_remark,
+    option_name,
+    progress_bar,
+    warn_caller,
+)
+from jaxcal._verdict import CalibrationResult, calibration_test, calibration_tests, monitored
 from jaxcal.io._align import Groups, split
-from jaxcal.io._grouped import GroupedResult, grouped_result
+from jaxcal.io._grouped import GroupedResult, Outcome, grouped_result
 from jaxcal.io._multiplicity import ADJUSTMENTS
 from jaxcal.stats import check_horizon, check_level
 
@@ -33,7 +41,8 @@ def calibration_by_group(
 ) -> GroupedResult:
     """Test each group (a model, a location, a horizon) and adjust the p-values for their number.
 
-    A group that cannot be tested says why in its row. If none can, that is an error.
+    A group that cannot be tested says why in its row. If none can, that is an error. Groups of
+    one shape are tested together. Groups of quantiles get a `diagnosis` and no `result`.
 
     Args:
         obs: A data frame or xarray object; None where `forecast` holds the outcomes too.
@@ -64,7 +73,9 @@ def with_diagnoses(
 ) -> tuple[GroupedResult, dict[str, str]]:
     """Diagnose the `most` groups with the smallest p-values; and say, by name, why one failed."""
     shared = {name: x for name, x in options.items() if name in _FOR_DIAGNOSIS}
-    tested = result._worst_first()[:most]
+    if groups.holds_quantiles and options.get("given") is not None:
+        raise ValueError(f"{option_name('given')} needs members, and the forecasts are quantiles.")
+    tested = [] if groups.holds_quantiles else result._worst_first()[:most]
     changed = list(result.groups)
     failures: dict[str, str] = {}
     with progress_bar(len(tested), "diagnoses", show=progress and len(tested) > 1) as bar:
@@ -93,10 +104,31 @@ def _reason(error: ValueError, notes: tuple[str, ...] = ()) -> Remark:
     return Remark(" ".join([str(error), *losses]), f"{frame.f_code.co_name}:{line}")
 
 
+def _diagnoses(
+    inputs: Iterator[tuple[Any, Aligned]], **options: Any
+) -> Iterator[tuple[Any, Diagnosis | ValueError]]:
+    """`calibration_tests` for quantiles, which have a diagnosis and no other test."""
+    given = inspect.signature(calibration_test).bind(None, None, **options)
+    own = {
+        name: options.pop(name)
+        for name in (*_FOR_DIAGNOSIS, "level", "progress")
+        if name in options
+    }
+    for name, value in options.items():
+        default = given.signature.parameters[name].default
+        if type(value) is not type(default) or value != default:
+            raise ValueError(f"{option_name(name)} is for members. Leave it out for quantiles.")
+    for name, aligned in inputs:
+        try:
+            yield name, diagnose(aligned, aligned.forecast, **own)
+        except ValueError as error:
+            yield name, error
+
+
 def _outcomes(
     groups: Groups, sequential: bool, progress: bool, **options: Any
-) -> dict[tuple[str, ...], CalibrationResult | str]:
-    outcomes: dict[tuple[str, ...], CalibrationResult | str] = dict.fromkeys(groups.assemblers, "")
+) -> dict[tuple[str, ...], Outcome]:
+    outcomes: dict[tuple[str, ...], Outcome] = dict.fromkeys(groups.assemblers, "")
     bar = progress_bar(len(outcomes), "groups", show=progress and bool(groups.by))
 
     def inputs() -> Iterator[tuple[tuple[tuple[str, ...], tuple[str, ...]], Aligned]]:
@@ -113,11 +145,14 @@ def _outcomes(
         # Each result keeps its own; the caller gives one for all.
         warnings.simplefilter("ignore", CalibrationWarning)
         alone = progress and len(outcomes) == 1
-        for (labels, notes), found in calibration_tests(inputs(), progress=alone, **options):
+        each = _diagnoses if groups.holds_quantiles else calibration_tests
+        for (labels, notes), found in each(inputs(), progress=alone, **options):
             try:
                 if isinstance(found, ValueError):
                     raise found
-                outcomes[labels] = monitored(found) if sequential else found
+                if sequential and isinstance(found, CalibrationResult):
+                    found = monitored(found)
+                outcomes[labels] = found
             except ValueError as error:
                 outcomes[labels] = _reason(error, notes)
     return outcomes
@@ -137,9 +172,11 @@ def run_groups(
     check_horizon(options.get("horizon"))
     if adjust not in ADJUSTMENTS:
         raise ValueError(f"adjust is {adjust!r}. Use one of {tuple(ADJUSTMENTS)}.")
+    if sequential and groups.holds_quantiles:
+        raise ValueError("The sequential test needs members, and the forecasts are quantiles.")
     outcomes = _outcomes(groups, sequential, progress, level=level, **options)
     result = replace(grouped_result(groups.by, outcomes, adjust, level), _axes=groups.axes)
-    if all(group.result is None for group in result.groups):
+    if all(group._judge is None for group in result.groups):
         first = result.groups[0]
         if not groups.by:
             raise ValueError(first.error)

@@ -16,11 +16,12 @@ _REMARKS_SHOWN = 12
 
 @dataclass(frozen=True, eq=False)
 class GroupResult:
-    """One group's result or, in `error`, why it has none.
+    """One group's result or, in `error`, why it has none. Quantiles have only a `diagnosis`.
 
     Attributes:
         labels: For each column that forms the groups, this group's label.
-        adjusted_pvalue: `result.pvalue`, adjusted for the number of groups tested.
+        adjusted_pvalue: That of `result`, or else of `diagnosis`, adjusted for the number of
+            groups tested.
         verdict: That of `result` if the adjusted p-value is below the level, else "no evidence
             against calibration"; or "not tested".
         diagnosis: If one was asked for and could be made. It has more tests than `result`, and is
@@ -63,8 +64,11 @@ class GroupResult:
         return list(dict.fromkeys(note for notes in parts for note in notes))
 
 
-def spanned_coverage(result: CalibrationResult) -> dict[float, float | None]:
+def spanned_coverage(group: GroupResult) -> dict[float, float | None]:
     """The coverage to show. A region that is wider than the whole ensemble would reassure."""
+    if (result := group.result) is None:
+        held = group.diagnosis.coverage if group.diagnosis else {}
+        return {x: float(held[x].estimate) if x in held else None for x in (0.5, 0.9)}
     widest = max(result._coverage._shares())
     return {
         share: _known(held) if share < widest + 1e-6 else None
@@ -77,21 +81,24 @@ def _known(number: float) -> float | None:
 
 
 def row_of(group: GroupResult) -> dict[str, Any]:
-    result = group.result
-    row = {name: result and getattr(result, name) for name in ("periods", "members", "variables")}
+    result, judge = group.result, group.result or group.diagnosis
+    coverage = (
+        {x: _known(y) for x, y in result.coverage.items()} if result else spanned_coverage(group)
+    )
+    row = {name: judge and getattr(judge, name) for name in ("periods", "members", "variables")}
     for test in ("gbt", "entropy"):
         for name in ("statistic", "pvalue"):
             row[f"{test}_{name}"] = result and getattr(getattr(result, test), name)
     return row | {
-        "pvalue": result and result.pvalue,
+        "pvalue": judge and judge.pvalue,
         "adjusted_pvalue": group.adjusted_pvalue,
         "verdict": group.verdict,
-        "notes": " ".join(result.notes) if result else "",
-        "warnings": " ".join(result.warnings) if result else "",
+        "notes": " ".join(judge.notes) if judge else "",
+        "warnings": " ".join(judge.warnings) if judge else "",
         "error": group.error or "",
         "mean_score": result and result.mean_score,
-        "coverage_50": result and _known(result.coverage[0.5]),
-        "coverage_90": result and _known(result.coverage[0.9]),
+        "coverage_50": coverage[0.5],
+        "coverage_90": coverage[0.9],
         **_typical_sizes(group.diagnosis),
     }
 

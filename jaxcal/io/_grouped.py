@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcal._diagnosis import KINDS, Finding, percent
+from jaxcal._diagnosis import KINDS, Diagnosis, Finding, percent
 from jaxcal._support import (
     Axis,
     Block,
@@ -42,6 +42,8 @@ _FORMAT = "jaxcal grouped result"
 _FORMAT_VERSION = 1
 _SHORT_TABLE, _WORST_ROWS = 20, 10
 _NOT_REJECTED = "not rejected"
+# A group's result; for quantiles, its diagnosis; or the reason why it has neither.
+Outcome = CalibrationResult | Diagnosis | str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,9 +64,9 @@ class GroupedResult:
     @property
     def reading(self) -> str:
         """The verdicts as a sentence."""
-        tested = sum(group.result is not None for group in self.groups)
+        tested = sum(group._judge is not None for group in self.groups)
         untested = len(self.groups) - tested
-        singly = sum(g.result.pvalue < self.level for g in self.groups if g.result)
+        singly = sum(x.pvalue < self.level for g in self.groups if (x := g.result or g.diagnosis))
         before = f"; {singly} before it" if singly > len(self.rejected) else ""
         return (
             f"Calibration is rejected in {len(self.rejected)} of {tested} groups "
@@ -167,6 +169,11 @@ class GroupedResult:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all results, with their series, to a file that `GroupedResult.load` reads."""
+        if self._of_quantiles:
+            raise ValueError(
+                "Quantiles have diagnoses and no results, and only results are stored. Use "
+                f"{spelled(python='to_dict() or to_csv()', command='--json or --output')}."
+            )
         groups = [
             {
                 "labels": list(group.labels.values()),
@@ -194,6 +201,10 @@ class GroupedResult:
             by = tuple(map(str, record["by"]))
             return grouped_result(by, outcomes, record["adjust"], float(record["level"]))
 
+    @property
+    def _of_quantiles(self) -> bool:
+        return any(group.diagnosis and not group.result for group in self.groups)
+
     @functools.cached_property
     def _pvalues(self) -> dict[GroupResult, float]:
         """Each tested group's adjusted p-value: its diagnosis', if that has the last word."""
@@ -214,11 +225,11 @@ class GroupedResult:
 
     def _answer(self, group: GroupResult) -> str:
         """A group's verdict in a few words: its main fault, if that is known."""
-        if group.result is None:
+        if group._judge is None:
             return UNTESTED
         if cause := self._cause(group):
             return KINDS[cause.kind].title.lower()
-        return group.result.verdict if self._fails(group) else _NOT_REJECTED
+        return (group.result or group._judge).verdict if self._fails(group) else _NOT_REJECTED
 
     def _lead(self) -> str:
         """The verdict, the commonest cause and its cost."""
@@ -257,7 +268,8 @@ class GroupedResult:
         diagnosed = any(group.diagnosis for group in self.groups)
         sequential = any(group.result and group.result.sequential for group in self.groups)
         tests = ["sequential p"] if sequential else [] if diagnosed else ["GBT p", "entropy p"]
-        figures = ["T", "J", "d", "score", "in 50%", "in 90%", *tests, "adjusted p"]
+        extent = ["T", "levels", "d"] if self._of_quantiles else ["T", "J", "d", "score"]
+        figures = [*extent, "in 50%", "in 90%", *tests, "adjusted p"]
         figures += ["cost"] if diagnosed else []
         header, rows = [*self.by, *figures, "main fault" if diagnosed else "verdict"], []
         for group in groups:
@@ -267,20 +279,24 @@ class GroupedResult:
         return Tabular(header, rows, numeric=range(len(self.by), len(header) - 1))
 
     def _figures(self, group: GroupResult) -> dict[str, str]:
-        if (result := group.result) is None:
+        if (judge := group._judge) is None:
             return {}
-        cause, coverage = self._cause(group), spanned_coverage(result)
-        return {
-            "T": str(result.periods),
-            "J": str(result.members),
-            "d": str(result.variables),
-            "score": f"{result.mean_score:.4g}",
+        cause, coverage = self._cause(group), spanned_coverage(group)
+        figures = {
+            "T": str(judge.periods),
+            "d": str(judge.variables),
             **{f"in {x:.0%}": f"{held:.0%}" for x, held in coverage.items() if held is not None},
+            "adjusted p": pvalue_text(self._pvalues[group]),
+            "cost": percent(cause.gain) if cause and cause.gain is not None else "",
+        }
+        if (result := group.result) is None:
+            return figures | {"levels": str(len(group.diagnosis.levels if group.diagnosis else ()))}
+        return figures | {
+            "J": str(result.members),
+            "score": f"{result.mean_score:.4g}",
             "sequential p": pvalue_text(result.pvalue),
             "GBT p": pvalue_text(result.gbt.pvalue),
             "entropy p": pvalue_text(result.entropy.pvalue),
-            "adjusted p": pvalue_text(self._pvalues[group]),
-            "cost": percent(cause.gain) if cause and cause.gain is not None else "",
         }
 
     def _worst_first(self) -> list[int]:
@@ -292,13 +308,13 @@ class GroupedResult:
             cost = (cause and cause.gain) or 0
             return not self._fails(group), -cost, judge.pvalue if judge else 1
 
-        return sorted((k for k, group in enumerate(self.groups) if group.result), key=rank)
+        return sorted((k for k, group in enumerate(self.groups) if group._judge), key=rank)
 
     def _listed(self) -> list[GroupResult]:
         """The groups in the order of their labels or, if there are many, the worst first."""
         if len(self.groups) <= _SHORT_TABLE:
             return list(self.groups)
-        untested = (group for group in self.groups if group.result is None)
+        untested = (group for group in self.groups if group._judge is None)
         return [*(self.groups[k] for k in self._worst_first()), *untested]
 
     def _blocks(self, warnings: Sequence[str]) -> list[Block]:
@@ -331,11 +347,10 @@ class GroupedResult:
 
 def grouped_result(
     by: tuple[str, ...],
-    outcomes: Mapping[tuple[str, ...], CalibrationResult | str],
+    outcomes: Mapping[tuple[str, ...], Outcome],
     adjust: str,
     level: float,
 ) -> GroupedResult:
-    """Each outcome is a result, or the reason why there is none."""
     tested = [found.pvalue for found in outcomes.values() if not isinstance(found, str)]
     pvalues = iter(adjusted(np.array(tested), adjust).tolist())
     groups = []
@@ -346,7 +361,8 @@ def grouped_result(
         else:
             pvalue = next(pvalues)
             verdict = found.verdict if pvalue < level else PASSED
-            groups.append(GroupResult(labels, found, pvalue, verdict, None))
+            result, diagnosis = (None, found) if isinstance(found, Diagnosis) else (found, None)
+            groups.append(GroupResult(labels, result, pvalue, verdict, None, diagnosis))
     return GroupedResult(by, tuple(groups), adjust, level)
 
 

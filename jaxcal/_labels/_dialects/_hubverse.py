@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcal._labels import _names as names
 from jaxcal._labels._dialects._dialect import Dialect
+from jaxcal._labels._dialects._quantiles import with_levels
 from jaxcal._labels._dialects._samples import sample_rows
 from jaxcal._labels._layout import Remarks
 from jaxcal._labels._sources import Source
@@ -36,7 +37,11 @@ class Hubverse(Dialect):
     def forecasts(self, table: Source, remarks: Remarks) -> Source:
         if _TYPE not in table or _ID not in table:
             return table
-        samples = sample_rows(table, _TYPE, ("sample",), remarks)
+        kinds = {label.lower() for label in table.labels(_TYPE)}
+        wanted = "quantile" if "quantile" in kinds and "sample" not in kinds else "sample"
+        samples = sample_rows(table, _TYPE, (wanted,), remarks)
+        if wanted == "quantile":
+            samples = with_levels(samples, _ID, remarks)
         if odd := [label for label in table.labels(_TYPE) if label.lower() not in _TYPES]:
             raise ValueError(
                 f"{table.where(_TYPE)} holds {listing(odd)}. Correct or remove those rows: the "

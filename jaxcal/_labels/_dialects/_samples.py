@@ -15,8 +15,8 @@ def sample_rows(table: Source, column: str, samples: Collection[str], remarks: R
     is_sample = np.array([label.lower() in samples for label in kind.text])
     if not is_sample.any():
         raise ValueError(
-            f"{table.where(column)} holds {listing(kind.text)}, but no 'sample'. Only samples say "
-            "how the variables vary together, so the tests need those."
+            f"{table.where(column)} holds {listing(kind.text)}, but no 'sample'. The tests need "
+            "samples, which say how the variables vary together, or else a hub's quantiles."
         )
     if others := [label for label in kind.text if label.lower() not in samples]:
         remarks.note(f"Rows whose {column} is {listing(others)} are not used.", "rows_not_samples")

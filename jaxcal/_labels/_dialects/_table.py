@@ -4,9 +4,10 @@ from jaxcal._labels._dialects._cmdstan import CmdStan
 from jaxcal._labels._dialects._efi import Efi
 from jaxcal._labels._dialects._file_names import FileNames
 from jaxcal._labels._dialects._hubverse import Hubverse
+from jaxcal._labels._dialects._quantiles import Quantiles
 from jaxcal._labels._sources import Source
 
-DIALECTS = (Hubverse(), Efi(), CmdStan(), FileNames())
+DIALECTS = (Hubverse(), Efi(), CmdStan(), Quantiles(), FileNames())
 
 
 def hinted(table: Source) -> Source:

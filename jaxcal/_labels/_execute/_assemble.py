@@ -136,6 +136,7 @@ class Assembler:
             _reordered=self._reordered(first),
             _horizon=horizon,
             _horizon_source=source,
+            _levels=self._levels(rows),
         )
         if not is_model or gap:
             return remarks.on(aligned)
@@ -147,6 +148,13 @@ class Assembler:
             self._models.clear()
         self._models[pattern] = _Model(aligned, np.searchsorted(given, first), places)
         return aligned
+
+    def _levels(self, rows: np.ndarray) -> tuple[float, ...]:
+        table = self.reading.forecasts
+        if not table.hints.holds_levels or not table.members:
+            return table.hints.level_values
+        key = self.forecasts.keys[table.members[0]]
+        return tuple(key.labels[np.unique(key.codes[rows])].tolist())
 
     def _reordered(self, first: np.ndarray) -> tuple[str, ...]:
         """The axes along which the forecasts or the observations came in another order."""
@@ -175,7 +183,8 @@ class Assembler:
         if (empty := task[np.isnan(forecasts.values[task, 0])]).size:
             member = forecasts.describe(empty[0], table.members)
             return f"The forecasts have no value for {where}, {member}."
-        return f"The forecast for {where} has {task.size} members where others have {full}."
+        kind = "quantiles" if table.hints.holds_levels else "members"
+        return f"The forecast for {where} has {task.size} {kind} where others have {full}."
 
     def _distinct(self, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
         forecasts = self.forecasts
@@ -246,6 +255,14 @@ class Assembler:
                     f"Column {table.title(name)!r} of the forecasts is empty for "
                     f"{forecasts.describe(rows[blank][0], (time,))}. Number every member."
                 )
+        if table.hints.holds_levels:
+            slot, levels = forecasts.codes(table.members, rows)
+            if periods * levels * count > _MAX_PADDING * rows.size or levels * 2 > rows.size:
+                raise ValueError(
+                    f"The quantiles have {levels:,} different levels in {periods:,} periods. Give "
+                    "every period the same."
+                )
+            return (periods, levels, count), slot
         # A member's label counts within its period only: hubs number samples afresh each round.
         draw, draws = forecasts.codes((time, *table.members), rows)
         sizes = np.bincount(period[representatives(draw, draws)], minlength=periods)

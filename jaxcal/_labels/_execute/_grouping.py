@@ -26,6 +26,10 @@ class Grouping:
     summary: str  # How the columns were understood.
     axes: tuple[Axis, ...]  # All labels of each of `by`.
 
+    @property
+    def holds_quantiles(self) -> bool:
+        return self.assemble.reading.forecasts.hints.holds_levels
+
     def only_group(self) -> Aligned:
         if len(self.rows) > 1:
             raise ValueError(

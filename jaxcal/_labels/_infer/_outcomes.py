@@ -2,7 +2,7 @@
 
 from jaxcal._columns import holds_dates, looks_numeric
 from jaxcal._labels import _names as names
-from jaxcal._labels._infer._values import is_row_counter
+from jaxcal._labels._infer._values import is_row_counter, refuse_if_headless
 from jaxcal._labels._layout import Layout
 from jaxcal._labels._sources import Source
 from jaxcal._support import UNNAMED, first_of, fold, layout_option
@@ -34,6 +34,7 @@ def outcome_columns(
         return {"value": chosen}, None
     if own and "y" in table and looks_numeric(table.columns["y"]) and "x" not in table:
         return {"value": "y"}, None
+    refuse_if_headless(forecasts if own else table)
     if own:
         raise ValueError(
             "The observations are missing. Give them too, or name their column with "

@@ -65,7 +65,7 @@ class Reading:
         table = self.forecasts
         parts = {
             "periods": [table.title(self.clock.period)],
-            "members": [table.member_title],
+            "levels" if table.hints.holds_levels else "members": [table.member_title],
             "values": [table.value_title],
             "outcomes": [self.observations.value_title],
             "joint over": [table.title(n) for n in self.joint if len(table.labels(n)) > 1],

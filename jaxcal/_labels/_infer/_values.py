@@ -234,12 +234,18 @@ def _family_patterns(
     raise _no_members(table, pattern)
 
 
-def _no_members(table: Source, pattern: str) -> ValueError:
-    if all(is_number(table.title(name)) for name in table.columns if name != UNNAMED):
-        return ValueError(
-            f"The forecasts seem to have no header: their first row is {table.listing()}. Add a "
-            "row of names, such as time, obs, m1, m2."
+def refuse_if_headless(table: Source) -> None:
+    """To explain why a column was not found."""
+    titles = [*map(table.title, table.columns), *table.value_columns]
+    if all(is_number(title) for title in titles if title != UNNAMED):
+        raise ValueError(
+            f"The {table.source} seem to have no header, as their first row is numbers. Add a row "
+            "of names, such as time, obs, m1, m2."
         )
+
+
+def _no_members(table: Source, pattern: str) -> ValueError:
+    refuse_if_headless(table)
     return ValueError(
         f"The forecasts have {table.listing()}, and no members were found among these. Name "
         f"the column that numbers the members with {layout_option(member=...)}, or the "

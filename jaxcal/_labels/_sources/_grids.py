@@ -151,6 +151,9 @@ class Grid:
                 "unobserved_data_variables",
             )
         table = self._table([name for name in chosen if name in candidates], member_dims, "value")
+        if dims.hints.holds_levels:
+            (levels,) = dims.numbers([str(dims.hints.member)])
+            table = table.with_hints(holds_levels=True, level_values=tuple(levels.tolist()))
         spare = (t for t in table.spare if t not in unweighted and fold(t) not in ignored)
         return replace(table, member_title=", ".join(map(str, member_dims)), spare=tuple(spare))
 

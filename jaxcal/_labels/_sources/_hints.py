@@ -12,6 +12,7 @@ class Hints:
     leads_from_zero: bool = False  # The outcome at the origin is not yet known there.
     round: str | None = None  # Says when a forecast was made, by labels that need be no times.
     has_tasks: bool = False  # Any column of labels may say what is forecast.
+    has_members: bool = False  # The user has named them, so they are no quantiles.
     # The `member` holds the levels of quantiles. A grid's are `level_values`, in their order.
     holds_levels: bool = False
     level_values: tuple[float, ...] = ()
