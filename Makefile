@@ -54,7 +54,7 @@ clean:
 	rm -rf .venv-*
 
 $(DEMO)/ready: PACKAGES := -e .
-$(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz dask distrax numpyro optax pint
+$(TEST)/ready: PACKAGES := -e ".[io,plot,test]" arviz dask distrax numpyro optax pint "statsmodels>=0.15"
 $(DEV)/ready: PACKAGES := -e ".[dev]"
 $(FLOOR)/ready: PACKAGES := -e ".[test]" jax==0.7.0 jaxlib==0.7.0
 $(NEWEST)/ready: PACKAGES := -e ".[io,test]" arviz

@@ -22,6 +22,7 @@ plugins:
 nav:
   - index.md
   - Guide: guide.md
+  - Recipes: recipes.md
   - Reference: [testing.md, diagnosis.md, files.md, plots.md, power.md, api.md]
   - Background: [methods.md, statistics.md, performance.md, replication.md, case-studies.md]
   - Contributing: [architecture.md]

@@ -125,6 +125,12 @@ def diagnose(
     shape, for the dependence between variables, and for changes over time. They share one level,
     and allow for ties, small ensembles and dependence between periods.
 
+    Simes' rule combines them, with about a quarter of the level for the two tests of the score, a
+    sixth for bias, and less for rarer or cheaper faults. After a rejection, each kind whose own
+    p-value is below a tenth of the level gets a trial correction, and the one that gains most is
+    kept. Beyond 32 variables, only neighbours are tested as single pairs. With over 256 variables
+    or a quarter of a million values, gains are measured on a part of the forecast.
+
     Args:
         obs: Observations (T, d), (T,) or (T, *event), in order of time.
         forecast: An ensemble (T, J, d) or a distribution, as for `calibration_test`; or

@@ -6,6 +6,15 @@ observation is a random one of the points: its feature less the pool's mean has 
 pool's moments, for any distribution, any number of members, and any ties.
 
 Arrays have the axes (points, variables, periods), so that every sum adds whole vectors.
+
+With z the standardised point, the features are:
+
+- Bias and spread: z, and z².
+- Dependence: zᵢzⱼ − rᵢⱼ (zᵢ² + zⱼ²) / 2, with r the pool's correlation; and a point's own
+  correlation along each axis.
+- Tails: exp(−z²/2) − 2.33 exp(−z²/10); and the dispersion of a point's log distance from the
+  centre.
+- Skew: z (0.354 − exp(−z²/2)).
 """
 
 from typing import NamedTuple

@@ -94,6 +94,27 @@ class Diagnosis:
         that the fit did not see. It keeps a floor of zero and whole numbers where the data have
         them. Without findings, the forecast is returned as it is.
 
+        With m and s the ensemble's mean and standard deviation in one variable, a member x becomes
+        m + shift + s exp(stretch) z′, where z′ is sinh(exp(tails) asinh((x − m) / s) + skew),
+        standardised again. The shift has a fixed part, a part that scales with s, and one that
+        follows m; the stretch may follow s. The amounts minimise the plain CRPS, with a pull
+        towards no correction and towards the other variables' amounts.
+
+        Each quarter of the periods is held out in turn and, if the scale changes, the calm half and
+        the busy half. Members move 0, ¼, ½, ¾ or all of the way, whichever scores best there.
+        Beyond the spreads of the fit, a shift scales with the spread. Under a changing scale, fixed
+        shifts are kept only if they clearly do better.
+
+        Labelled input comes back as a copy with the same labels, order, other columns and
+        attributes. These stay unchanged: rows that `select` leaves out (a selection of times does
+        not apply), a hub's quantile rows, other groups' rows, variables that were never observed,
+        missing values and fill codes. So do other locations, models or leads where the diagnosed
+        table had only one, with a warning. It is an error if that one is absent, if a variable is
+        new or absent, if the `units` differ, or if two values have the same labels. A column of
+        integers stays so if the mended values are whole, and one of text becomes numbers. A NetCDF
+        variable's packing is dropped, since mended values may not fit it. `Weighted` takes two
+        DataArrays. A plain array is matched by position, in the order of `sizes.variable_names`.
+
         Args:
             forecast: An ensemble in the form that was diagnosed, with any number of periods and
                 members: an array, also under `jit`; `Weighted`; a data frame or an xarray object.

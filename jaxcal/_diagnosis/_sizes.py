@@ -23,6 +23,9 @@ class Estimate(NamedTuple):
 class Sizes:
     """How far off each variable's forecast is. The intervals allow for serial dependence.
 
+    Where the spread drifts, the ratio divides each period by the scale of the two before it. For
+    quantiles, bias and spread ratio are the shift and the stretch that minimise the quantile score.
+
     Attributes:
         bias: The mean of the forecast less the outcome, in the variable's units.
         spread_ratio: The forecast's standard deviation over that of its errors, bias aside, as

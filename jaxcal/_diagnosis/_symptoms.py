@@ -1,4 +1,10 @@
-"""The tests for each kind of fault, reduced to one p-value."""
+"""The tests for each kind of fault, reduced to one p-value.
+
+Five kinds weight the contrasts of z and z² over time. Signal takes z times the pool's mean, and
+spread_skill z² times its log spread, where those vary beyond sampling noise. Regime takes both
+times the condition, or the year's sine and cosine. A change is the range of their cumulated
+deviations, and clustering their autocorrelation from the horizon on.
+"""
 
 import enum
 from collections.abc import Callable, Mapping, Sequence

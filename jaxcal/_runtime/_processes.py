@@ -2,6 +2,10 @@
 
 Every device runs the same program on a batch of the same shape however many devices there are,
 so even the rounding of a replication does not depend on their number.
+
+The coordinator listens at its address only, and cluster detection is off. Only process 0 reads the
+checkpoint, writes files and prints, so no shared file system is needed. Each process tests its own
+devices' replications, and only counts are exchanged. If the configs differ, all stop with an error.
 """
 
 import functools

@@ -1,4 +1,15 @@
-"""Streaming blocks of periods to the devices, and choosing the precision to work in."""
+"""Streaming blocks of periods to the devices, and choosing the precision to work in.
+
+The precision is:
+
+- float32 for float32 input, on an accelerator or for the energy or kernel reduction.
+- float32, after centring in float64, for other types with those two reductions and `jax_enable_x64`
+  off, on an accelerator or from 256 members.
+- float64 for anything else, on the CPU if the device lacks it.
+
+A period is computed again in float64 on the CPU if float32 overflows, underflows, or cannot tell
+more than 0.2% of the members from the observation, as with one wild outlier.
+"""
 
 import dataclasses
 import math

@@ -133,6 +133,10 @@ class CalibrationResult:
         """How often the outcome fell in the forecast's central 50% and 90% regions, by score.
 
         It is NaN where ties leave that open in most periods.
+
+        It counts the PITs below 0.5 and 0.9 or, for a reduction with no direction, the middle ones.
+        A small ensemble spans no 90% region: outcomes beyond all members then count as partly
+        inside only up to their expected number, and the text names the regions that it does span.
         """
         return self._coverage.to_dict()
 
@@ -207,7 +211,21 @@ class CalibrationResult:
         return overview(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole result to a file that `jaxcal.load_result` reads."""
+        """Write the whole result to a file that `jaxcal.load_result` reads.
+
+        It is strict JSON with `format` and `format_version` (1). It has every field, the series to
+        the last bit, and infinity as the text "inf". These keys are optional, as is a group's
+        `error_code`:
+
+        - `gbt_test`, `entropy_test`: the tests' names; the paper's if absent.
+        - `forecast_horizon`, `horizon`: the horizon; the second if the verdict is the sequential
+          test's.
+        - `background`: each period's moments under calibration, and the errors by which dependence
+          is judged.
+        - `basis`: what `compare` checks.
+        - `codes`: a code for each note and warning.
+        - `custom`: that the reduction is the user's own, though it has a built-in one's name.
+        """
         write_document(path, _FORMAT, encode(self))
 
     def _heading(self) -> str:

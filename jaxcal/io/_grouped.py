@@ -90,7 +90,14 @@ class GroupedResult:
         return digest([(g, text) for g in self.groups for text in g._notes])
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for JSON. A tested group has the entries of its result's `to_dict()`."""
+        """Ready for JSON. A tested group has the entries of its result's `to_dict()`.
+
+        Beside those it has its `labels`, `adjusted_pvalue`, `adjusted_verdict` and `error`. With a
+        diagnosis, `adjusted_diagnosis_pvalue` is that p-value adjusted for the number of groups,
+        `first_cause` the kind of its first finding if the group is then rejected, and `gain` the
+        share of the score that correcting it removes. Tables have the same fields. Coverage is
+        empty where ties leave it open.
+        """
         groups = [
             {"labels": g.labels}
             | (g.result.to_dict() if g.result else {})

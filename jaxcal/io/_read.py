@@ -46,6 +46,10 @@ def read(
     The format is told by the contents. Text and xlsx give a data frame of text, so that labels
     such as "01" survive; numbers and dates are converted when the columns' parts are known.
 
+    A text file may have 4 GB, 100,000 columns and 64 MB in a line; a workbook 1 GB and 100 million
+    cells; a folder 2 billion cells. Input past a limit is refused before its array is allocated.
+    NPY and uncompressed NPZ files are memory-mapped and have no limit. Nothing is unpickled.
+
     Args:
         path: A CSV, TSV, Parquet, Arrow, xlsx, NetCDF, NPY or NPZ file, a Zarr store, or a folder.
         encoding: Of text without a byte-order mark. By default UTF-8 or, failing that and with a

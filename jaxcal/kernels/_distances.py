@@ -1,4 +1,11 @@
-"""Sums of pairwise distances: the choice of method, and the rules for `vmap` and `grad`."""
+"""Sums of pairwise distances: the choice of method, and the rules for `vmap` and `grad`.
+
+One variable with over 96 members is sorted, and the gaps are added up. Up to 20 variables, a CPU
+runs a fused loop over 16 reference points at a time, and an accelerator one reduction that stores
+no distance. Beyond that both take centred matrix products, which cancel for close pairs; those are
+computed again from differences. A fused loop has one output, so using a distance for both its
+points means storing it, which pays only in large ensembles.
+"""
 
 import functools
 from collections.abc import Callable

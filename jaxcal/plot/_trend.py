@@ -17,6 +17,9 @@ def trend(values: ArrayLike, *, times: ArrayLike | None = None, span: float = 0.
     weights. Up to 1000 periods this equals R's `loess(degree = 2, surface = "direct")`. Values
     that are not finite take no part in the fit.
 
+    Beyond 1000 periods it is fitted at 129 points joined by a spline. It is R's `loess(degree = 2,
+    surface = "direct")`.
+
     >>> trend([0, 1, 4, 9, 16, 25, 36, 49]).round(6) + 0
     array([ 0.,  1.,  4.,  9., 16., 25., 36., 49.])
     """

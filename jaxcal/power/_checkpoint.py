@@ -1,4 +1,13 @@
-"""Saving a study's counts as it goes, and resuming from them."""
+"""Saving a study's counts as it goes, and resuming from them.
+
+A checkpoint is JSON, written atomically, with the keys `format`, `version` (1), `config`, `jobs`
+and `warnings`. It is refused if the settings or JAX's precision differ. A later release of jaxcal
+resumes from it, unless that release would simulate other counts. Your own functions are checked by
+simulating the first replication again, which can miss a change that only affects rare replications.
+
+A checkpoint without the key `procedure` counted its verdicts by Knüppel's test and an entropy test
+that weighs periods by their size. Its study is finished with those, and a warning says so.
+"""
 
 import json
 import os

@@ -38,6 +38,13 @@ def run(
 ) -> PowerTable:
     """Estimate how often each test rejects in each design of a study.
 
+    A replication's random numbers come from the seed, the design's name, the dimension, the horizon
+    and its own index. So the counts do not depend on the number of devices or processes, nor on the
+    other designs in the file. Another batch size or kind of processor uses the same numbers but may
+    round differently, which can flip a p-value that lies on the level. Cells of one design,
+    dimension and horizon share their simulated observations, so a comparison of two tests or
+    estimators is paired. With a built-in truth, shorter samples are the start of the longest.
+
     Args:
         config: A TOML file, or a dict with the same keys. A dict may also hold the user's own
             simulators, forecasters and reductions.

@@ -2,6 +2,9 @@
 
 A finite reference sample would bend g in the same way in every replication. For equicorrelated
 normal and t forecasts, a few dozen quadrature nodes replace it.
+
+The energy score's E‖x − X‖ is a one-dimensional integral of the Laplace transform of ‖x − X‖², to a
+relative error below 10⁻⁴. The average rank uses the marginal distribution functions.
 """
 
 from typing import NamedTuple

@@ -4,6 +4,10 @@ Its error does not average out. A plain sample of n draws shifts a rate by up to
 0.8 √(T R / n) standard errors, for T periods and R replications: the paper's table would need
 10⁸ draws. Scrambled Sobol points reach that accuracy with thousands of times fewer, and their
 independent scramblings measure it.
+
+There are eight scramblings. The sample doubles until its error is a tenth of a standard error, or
+until it reaches about four million points (fewer above 32 variables). Beyond half a standard error
+there is a warning.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,10 @@
-"""The literal route: fresh draws in every period, through `calibration_series`."""
+"""The literal route: fresh draws in every period, through `calibration_series`.
+
+A built-in forecast keeps its density beside its members. The `log` and `dovern_manner` tests use
+it, and so does `average_rank` if it is normal, in which case the ranks become marginal PITs. To
+study ranks within an ensemble, write a forecaster that returns draws. The series are those of
+`exact=False`.
+"""
 
 import reprlib
 from dataclasses import dataclass

@@ -94,6 +94,9 @@ def periods_needed(
 
     The search covers 20 to `max_periods` periods, and ignores the config's `periods`. Pass
     `members=20` to plan for an ensemble of that size. The other arguments are those of `run`.
+
+    It simulates three lengths to each doubling, and interpolates the length from which the power
+    stays above `power`.
     """
     options = Table({"power": power, "max_periods": max_periods})
     max_periods = options.integer("max_periods", minimum=_FEWEST_PERIODS, maximum=MOST_PERIODS)

@@ -1,4 +1,17 @@
-"""The estimators: which members stand for the forecast, and which are compared with the outcome."""
+"""The estimators: which members stand for the forecast, and which are compared with the outcome.
+
+With A the mean distance from members to the observation and B that between members, the energy
+reduction's `realized` is A − B/2 and its `expected` B/2. The kernel reduction is alike.
+
+- "pooled" takes B over distinct pairs, which is unbiased.
+- "linear" takes both to 256 evenly spaced members, which is unbiased too. Up to 512 members it
+  pools.
+- "split" takes A over the first ⌊J/2⌋ members, and B between the halves.
+- "single" takes B over all J² pairs, which biases the difference upwards.
+
+For other reductions, `realized` is g at the observation and `expected` its mean over the members.
+Those that need no sample to stand for the forecast use all members under "split" too.
+"""
 
 from dataclasses import dataclass
 from typing import TypeVar

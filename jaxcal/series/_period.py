@@ -1,4 +1,10 @@
-"""The PIT and the score difference of one period."""
+"""The PIT and the score difference of one period.
+
+Equal points always tie; so do values of g within four roundings of each other, or 10⁻¹¹ in relative
+terms for long sums in float64. With weights w that add to one, the observation joins the pool with
+weight Σw², and ranks are weighted. Reductions other than distances then resample every other member
+to stand for the forecast, and rank among the rest.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

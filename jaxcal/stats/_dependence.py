@@ -4,6 +4,10 @@ Overlapping forecasts share errors. Scores show that faintly, as they are near t
 and a short sample hides it further. So the factor is the larger of what a series shows itself and
 what the errors' autocorrelation r implies for it: 1 + 2 Σ r for the part of the series that is
 linear in the errors, and 1 + 2 Σ r² for the rest, which is a bound if the errors are normal.
+
+The errors are four sums of the outcome's ranks in up to 16 variables. A sum over lags covers a
+clear run from the first, and clear single lags, as of a weekly cycle or of stations stacked as
+periods. With a horizon h it covers the lags below h, and the factor is at most h.
 """
 
 from typing import NamedTuple

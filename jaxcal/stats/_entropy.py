@@ -103,7 +103,14 @@ def in_own_units(difference: Array, sd: Array) -> tuple[Array, Array]:
 def relative_rows(
     difference: Array, sd: Array, skew: Array, relative: tuple[Array, Array], factor: Array
 ) -> tuple[Array, ...]:
-    """The default test, of the `relative` differences from `in_own_units`."""
+    """The default test, of the `relative` differences from `in_own_units`.
+
+    Given the pool, the observation is a random one of its J + 1 points, so each difference has a
+    known variance and skewness. An exact law has them in closed form. Each is modelled as a gamma
+    variable, a tenth of it normal, and the sum's p-value comes from the saddlepoint approximation.
+    The `factor` for dependence widens the variance, lengthens the long tail, and takes the short
+    one towards the normal's.
+    """
     (standard, weight), unit, periods = relative, unit_of(sd), difference.shape[-1]
     difference, sd = difference / unit, sd / unit
     total = np.sqrt(np.sum(weight**2, axis=-1))

@@ -59,6 +59,13 @@ def fluctuation_test(
 
     It sees stretches of over- and underconfidence that cancel in `hac_t_test`.
 
+    Giacomini and Rossi's statistic is the largest absolute mean over a rolling window, in standard
+    errors. The result has the whole `path` and its `critical_value`. The p-value comes from the
+    limit process: exactly for windows of at least half the sample, and from its exit rate for
+    shorter ones, with Siegmund's correction for a finite window. At T = 500 the 5% and 10% critical
+    values are within 0.03 of the authors' simulated table. Under serial dependence the test is
+    conservative, because it takes the variance about zero.
+
     Args:
         x: Series (..., T), such as realized minus expected scores.
         window: A share of the periods, between 0 and 1, or their number as an integer.

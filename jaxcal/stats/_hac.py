@@ -125,6 +125,32 @@ def hac_covariance(
 ) -> PerSeries:
     """The long-run covariance of k series: T times the covariance of their means.
 
+    The kernels, with l the lag and b the bandwidth:
+
+    - "qs": quadratic spectral weights at l / b, over all lags. By default b is 1.3221 (α(2)
+      T)^(1/5), rounded up, and at most T.
+    - "bartlett": weights 1 − l / (b + 1). By default b is 1.1447 (α(1) T)^(1/3), rounded up, and at
+      most T / 2.
+    - "ewc": the mean square of the first floor(0.4 T^(2/3)) cosine transforms. It needs 12 periods,
+      and takes neither `lags` nor `prewhiten`. Its p-values come from t and F laws, which helps the
+      t-test in short, dependent samples.
+
+    α is Andrews' AR(1) plug-in, fitted without an intercept and with equal weights on the series.
+    Autocovariances have the divisor T − 1. Prewhitening fits no intercept, and its largest root is
+    at most 0.97. Knüppel's test, the fluctuation test and `hac_t_test(impose_null=True)` take the
+    variance about zero, and the other tests about the fitted mean.
+
+    Taken about zero, a large mean looks like a unit root. Andrews' bandwidth then explodes, and the
+    worse the forecast, the *larger* the p-value. So the bandwidth is limited to max(1, b₀) / q²,
+    where q is the share of the series' mean square that its mean explains, and b₀ is the bandwidth
+    of the demeaned series, with its autocovariance measured against the variance under the null.
+    The limit is out of reach until q nears one half. Where it binds, prewhitening is skipped and
+    `"ewc"` gives way to `"qs"`. An observation beyond every member in nearly all of 50 periods then
+    has p < 10⁻⁵ with every kernel.
+
+    A bandwidth set with `lags` is never changed. Keep it well below T / 10, since each block of
+    Knüppel's statistic cannot much exceed T / `lags`.
+
     Args:
         x: Shape (..., k, T), giving (..., k, k); or one series (T,), giving its long-run variance.
         kernel: "qs" (quadratic spectral), "bartlett", or "ewc" (equal-weighted cosines).

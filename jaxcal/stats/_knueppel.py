@@ -59,6 +59,28 @@ def knueppel_test(
     With s = √12 (u − ½), uniformity gives s, s² − 1, s³ and s⁴ − 1.8 a mean of zero. The
     statistic adds a HAC Wald statistic for the odd moments to one for the even moments.
 
+    Each pair has a bandwidth of its own. With "ewc", each Hotelling statistic is first put on the
+    χ² scale. Averaged over an interval, the powers keep a mean of exactly zero for any number of
+    members and any ties, and no random number is drawn. J < 4 members leave only J degrees of
+    freedom. With ties, three adjustments set in gradually:
+
+    1. Correlated blocks. Ties correlate the odd moments with the even ones, so each moment is
+       cleared of the lower ones of the other parity. The degree rises from 0 to 1 as the intervals'
+       mean squared width exceeds that of the narrowest (taken as at most ⅓) by up to 0.02.
+    2. Fewer moments. With mostly tied data, the higher moments rest on a handful of periods. A
+       moment's information is the sum of squares of what it adds to the lower ones, divided by the
+       mean variance of that part within an interval. Its weight rises from 0 to 1 as the
+       information goes from 4 to 12. Satterthwaite's approximation turns the weighted sum into a
+       χ², so `df` can be a fraction. With 84% zeros, one variable and T = 200, about two moments
+       remain.
+    3. Rare events. A sample with too few untied periods understates the variance. The variance
+       under the null is the uniform's less that within the intervals, and the test makes up half of
+       a slight shortfall and 1.2 times a total one. A dry spell is then rejected once about three
+       wet periods were expected.
+
+    `knueppel_test` refuses a constant series. `calibration_test` treats one as evidence, and
+    refuses only the interval [0, 1] in every period.
+
     Args:
         pit: PITs (..., T), or their lower bounds if `upper` is given.
         upper: Upper bounds, for the PITs of ensembles and of discrete outcomes. Each power is

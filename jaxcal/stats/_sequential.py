@@ -47,6 +47,11 @@ def sequential_test(
 
     Run it on the whole history each time, from the same first period. It keeps no state.
 
+    The evidence is the ranks' likelihood ratio against the uniform, averaged over eight beta laws
+    and over the period in which a fault begins. It is a martingale, so by Ville's inequality it
+    reaches 1/α with probability at most α. At horizon h, each of the h interleaved series has its
+    own, and the largest is divided by h. A point PIT must be continuous.
+
     Args:
         pit: PITs (..., T) in order of time or, with `upper`, their lower bounds.
         upper: The upper bounds. An ensemble's PITs need both: `pit_lower` and `pit_upper`.

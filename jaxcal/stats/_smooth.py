@@ -2,6 +2,10 @@
 
 Knüppel's test estimates the variance about zero. That limits its statistic to about T over the
 bandwidth, so under dependence it cannot reject even a forecast that is always far off.
+
+Here each term is averaged over the PIT's interval, which takes a known part of its variance of 1
+away. The statistic adds their squared means, with term k divided by 1 + (F − 1)/k for a factor F of
+dependence, and is matched to a χ². For point PITs at horizon 1, this is Neyman's test.
 """
 
 import numpy as np

@@ -1,4 +1,11 @@
-"""The horizon: periods this far apart, or more, do not overlap."""
+"""The horizon: periods this far apart, or more, do not overlap.
+
+Too small a horizon causes false alarms, and too large a one only costs some power, so it is rounded
+up. With irregular starts it is that of the densest stretch. If the input has a lead of 0 or less,
+selected or not, that lead is taken for a forecast of something still unknown. A hub's horizons
+always count from 0. Nothing is inferred without a lead, from a lead without a unit, or from starts
+that are no times.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -34,8 +34,8 @@ def outcome_columns(
         return {"value": chosen}, None
     if own and "y" in table and looks_numeric(table.columns["y"]) and "x" not in table:
         return {"value": "y"}, None
-    refuse_if_headless(forecasts if own else table)
     if own:
+        refuse_if_headless(forecasts)
         raise ValueError(
             "The observations are missing. Give them too, or name their column with "
             f"{layout_option(obs_value=...)}."
@@ -53,6 +53,7 @@ def outcome_columns(
     named = names.VARIABLE in forecasts.label_columns and names.VARIABLE not in table
     if len(numeric) == 1 and (not named or names.VARIABLE in map(fold, layout.match)):
         return {"value": numeric[0]}, None
+    refuse_if_headless(table)
     raise ValueError(
         f"The observations have {table.listing()}: none is named 'value' or 'observation', and "
         "none is a variable of the forecasts. Name the column of outcomes with "
