@@ -138,3 +138,26 @@ def test_a_stacked_result_is_stored_and_tested_again(tmp_path):
     assert io.GroupedResult.load(tmp_path / "groups.json").to_dict() == grouped.to_dict()
     result = grouped.groups[1].result
     assert jaxcal.series_test(result.series).pvalue == pytest.approx(result.pvalue)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"by": "station"},
+        {"by": "station", "fill_value": 9999},
+        {"select": {"station": "narrow"}},
+        {"joint": ["station", "height"]},
+    ],
+)
+def test_a_large_grid_is_read_in_place_as_a_small_one_is(layout, monkeypatch):
+    cases = flawed(np.random.default_rng(0), 2)
+    obs, forecast = labelled({x: cases[x] for x in ("narrow", "gap", "code in members")})
+    forecast[0, 5] = np.nan
+
+    def arrays():
+        groups = io.split(obs, forecast, io.Layout(**layout))
+        return [(x.obs, x.forecast) for x in (make() for make in groups.assemblers.values())]
+
+    expected = arrays()
+    monkeypatch.setattr("jaxcal._labels._sources._grid_rows._WORTH_SPARING", 1)
+    np.testing.assert_equal(arrays(), expected)

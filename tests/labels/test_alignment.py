@@ -315,7 +315,7 @@ def test_hub_mistakes():
     with pytest.raises(ValueError, match="not joint over location, horizon"):
         align(target, output, joint=["location", "horizon"])
     with pytest.raises(ValueError, match="no 'sample'"):
-        align(target, output[output.output_type == "quantile"])
+        align(target, output.assign(output_type="cdf"))
     assert_refused(
         "--select target=", align, target, pd.concat([output, output.assign(target="inc death")])
     )

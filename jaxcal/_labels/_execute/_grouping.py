@@ -78,7 +78,7 @@ def execute(reading: Reading, layout: Layout, remarks: Remarks, partial: bool) -
         )
     # NumPy sorts 16-bit keys by radix, in linear time.
     order = np.argsort(codes.astype(np.uint16) if groups <= 2**16 else codes, kind="stable")
-    rows = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    rows = np.split(order.astype(np.int32), np.cumsum(np.bincount(codes))[:-1])
     summary, timeline = str(reading), find_timeline(reading, outcomes, layout.dates)
     return Grouping(
         by=by,

@@ -58,9 +58,10 @@ def find_outcomes(reading: Reading, forecasts: Rows, layout: Layout, remarks: Re
     codes, values = [observed.keys[name].codes for name in positions], observed.values[:, 0]
     cell, count = combine(codes, len(values))
     kept = representatives(cell, count, "last" if layout.duplicates == "last" else "first")
-    rivals = np.full(count, np.nan)
-    differs = values != values[kept][cell]
-    rivals[cell[differs]] = values[differs]
+    kept, rivals = kept.astype(np.int32), np.broadcast_to(np.nan, count)
+    if (differs := values != values[kept][cell]).any():
+        rivals = rivals.copy()
+        rivals[cell[differs]] = values[differs]
     index = look_up(list(positions.values()), [x[kept] for x in codes])
     for name in reading.compared:
         theirs = observed.keys[name].with_codes(observed.keys[name].codes[kept][index[index >= 0]])

@@ -28,7 +28,7 @@ def round_trip(forecast: Labelled, weights: Any, recipe: Recipe, change: Change)
     numbered, _ = _read(cells.numbered(), recipe, replace(recipe.layout, fill_value=()))
     values, blocks = np.full(cells.size, np.nan), {}
     for title, block in table.blocks.items():
-        values[numbered.blocks[title].astype(np.intp)] = block
+        values[np.asarray(numbered.blocks[title], np.intp)] = block
         blocks[title] = np.where(np.isnan(block), np.nan, numbered.blocks[title])
     numbers, places, shape = _placed(replace(table, blocks=blocks), recipe, select)
 

@@ -1,6 +1,5 @@
 """xarray objects as tables."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,6 +10,7 @@ import pandas as pd
 from jaxcal._columns import folded
 from jaxcal._labels import _names as names
 from jaxcal._labels._layout import Gridded, Layout, Remarks, check_size
+from jaxcal._labels._sources._grid_rows import as_rows
 from jaxcal._labels._sources._select import selected
 from jaxcal._labels._sources._source import Source, unequal_weights
 from jaxcal._labels._units import measures
@@ -168,10 +168,9 @@ class Grid:
                 codes, labels = pd.factorize(table.columns[name])
                 column = pd.Categorical.from_codes(_spread(codes, array, sizes), labels)
                 columns[name] = pd.Series(column, name=str(array.name))
-        rows = math.prod(sizes.values())
         say = self._remarks.warnings.extend
         blocks = {
-            str(name): decoded(data[name].transpose(*sizes, *member_dims), say).reshape(rows, -1)
+            str(name): as_rows(decoded(data[name].transpose(*sizes, *member_dims), say), len(sizes))
             for name in chosen
         }
         used = {*chosen, *member_dims, *(arrays[name].name for name in columns), *self.data.dims}
@@ -179,7 +178,7 @@ class Grid:
             table,
             columns=columns,
             data_variables=tuple(blocks),
-            blocks={n: x if x.dtype.kind == "f" else x.astype(float) for n, x in blocks.items()},
+            blocks=blocks,
             measures={str(n): measures(self.data) | measures(data[n]) for n in chosen},
             spare=tuple(str(name) for name in self.data.variables if name not in used),
         )

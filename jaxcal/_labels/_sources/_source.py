@@ -14,6 +14,8 @@ from jaxcal._labels._sources._hints import Hints
 from jaxcal._labels._units import measures
 from jaxcal._support import fold, layout_option
 
+_ROWS_AT_ONCE = 2**18
+
 
 @dataclass(frozen=True, eq=False)
 class Source(Table):
@@ -78,7 +80,11 @@ class Source(Table):
     @property
     def blank(self) -> np.ndarray:
         """Which rows have no value at all."""
-        return np.logical_and.reduce([np.isnan(x).all(axis=1) for x in self.blocks.values()])
+        blank = np.logical_and.reduce([np.isnan(x[:, 0]) for x in self.blocks.values()])
+        unsure = np.flatnonzero(blank)
+        for rows in np.array_split(unsure, len(unsure) // _ROWS_AT_ONCE + 1):
+            blank[rows] = np.all([np.isnan(x[rows]).all(axis=1) for x in self.blocks.values()], 0)
+        return blank
 
     def with_column(self, name: str, column: np.ndarray | pd.Index) -> Self:
         raw = {other: key for other, key in self._raw.items() if other != name}
