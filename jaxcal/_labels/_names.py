@@ -37,9 +37,9 @@ MEMBERS = _words(
 )
 LEVELS = _words("quantile_level quantile quantiles")
 FORECAST_VALUES = _words("value predicted prediction forecast")
-OUTCOMES = _words(
-    "observation oracle_value observed obs truth actual outcome true_value observations"
-)
+OUTCOMES = _words("observation oracle_value observed obs truth actual outcome true_value")
+# These may mean other things, so they count only when nothing else does.
+LAST_RESORT_OUTCOMES = _words("observations y")
 OBSERVED_VALUES = (*OUTCOMES, "value")
 VARIABLE = "variable"
 # What the reader of a folder adds, where only the files' names tell their rows apart.
@@ -74,7 +74,7 @@ LIKE_LEAD = _having(
 LIKE_SOURCE = _having(r"models?|teams?|methods?|forecasters?|scenarios?")
 LIKE_WEIGHT = _having(r"(log_?)?(weights?|wts?|wgts?)|prob|probs|probability")
 LIKE_MEASURE = _having(r"units?|levels?|height|depth|pressure|weights?")
-LIKE_OUTCOME = _having("|".join(OUTCOMES))
+LIKE_OUTCOME = _having("|".join(OUTCOMES) + "|observations")
 LIKE_SUMMARY = _having(r"mean|median|avg|sd|std|spread")
 _DRAWN = re.compile(r"(.+?)_?(rep|pred|hat|new|tilde|ppc|sim|test|forecast|fc)")
 

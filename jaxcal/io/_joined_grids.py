@@ -91,12 +91,15 @@ def _with_members(parts: _Parts) -> _Parts:
 
 
 def _overlap(parts: _Parts) -> bool:
-    """Whether some file has a variable at labels at which an earlier one has it too."""
+    """Whether some file has other values than an earlier one, under the same labels."""
 
     def meet(ours: "xr.Dataset", theirs: "xr.Dataset") -> bool:
         axes = ours.indexes.keys() & theirs.indexes.keys()
         shared = {name for name, x in ours.data_vars.items() if x.ndim} & {*theirs.data_vars}
-        return bool(shared) and all(ours.indexes[x].isin(theirs.indexes[x]).any() for x in axes)
+        if not shared or not all(ours.indexes[x].isin(theirs.indexes[x]).any() for x in axes):
+            return False
+        first, second = require("xarray", "io").align(ours, theirs, join="inner")
+        return not all(first[name].variable.equals(second[name].variable) for name in shared)
 
     # Names are in order, so a file's rivals come soon after it.
     return any(meet(x, other) for k, x in enumerate(parts[:20]) for other in parts[k + 1 : k + 50])

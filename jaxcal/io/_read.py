@@ -109,6 +109,7 @@ def read_except(
     else:
         attrs = [frame.attrs for frame in contents.values()]
         data = _tables.from_folder(contents, path) if is_folder else contents[path]
+        attrs.append(data.attrs)
         in_doubt = POINT_IN_DOUBT if any(x.get("semicolons") for x in attrs) else None
         data.attrs = {"decimal": _DECIMALS[decimal] or in_doubt}
         if dialect := next((x["dialect"] for x in attrs if x.get("dialect")), None):

@@ -114,6 +114,7 @@ def _name_the_files(
         if labels:
             codes, distinct = pd.factorize(pd.Index(labels))
             frame[name] = pd.Categorical.from_codes(codes[of_row], distinct)
+            frame.attrs["dialect"] = "FileNames"
 
 
 def _is_value(name: str, column: pd.Series) -> bool:

@@ -121,6 +121,15 @@ def test_dated_files_that_do_not_overlap_are_one_series(suffix, tmp_path):
     np.testing.assert_allclose(io.align(obs, io.read(tmp_path)).obs[:, 0], outcomes.ravel())
 
 
+def test_dated_files_that_repeat_their_last_row_are_no_starts(tmp_path):
+    obs, forecast, outcomes = archive(1, leads=(0,))
+    forecast = forecast.isel(lead=0, drop=True).rename(init="time")
+    for suffix in ("csv", "nc"):
+        write(forecast[:16], tmp_path / suffix / f"20010101.{suffix}")
+        write(forecast[15:], tmp_path / suffix / f"20010116.{suffix}")
+        np.testing.assert_allclose(io.align(obs, io.read(tmp_path / suffix)).obs, outcomes)
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".nc"])
 @pytest.mark.parametrize("observed_in", ["folder", "one table"])
 def test_a_file_for_each_station(suffix, observed_in, tmp_path):

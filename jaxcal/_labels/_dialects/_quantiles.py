@@ -45,4 +45,6 @@ class Quantiles(Dialect):
 def _levels(table: Source) -> str | None:
     if table.hints.has_members or table.blocks or table.member_columns(()):
         return None
+    if sum(name[-1:].isdigit() for name in table.columns) > 1:  # A column for each member.
+        return None
     return first_of(names.LEVELS, table.columns)

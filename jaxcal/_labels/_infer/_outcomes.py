@@ -32,8 +32,13 @@ def outcome_columns(
     chosen = table.values_named(names.OBSERVED_VALUES, table.columns, "obs_value")
     if chosen := chosen or next((marked[stem] for stem in stems if stem in marked), None):
         return {"value": chosen}, None
-    if own and "y" in table and looks_numeric(table.columns["y"]) and "x" not in table:
-        return {"value": "y"}, None
+    # Beside an "x", "y" is a coordinate.
+    resort = first_of(names.LAST_RESORT_OUTCOMES, table.columns.keys() - taken)
+    is_usable = (
+        resort and looks_numeric(table.columns[resort]) and (resort != "y" or "x" not in table)
+    )
+    if own and resort and is_usable:
+        return {"value": resort}, None
     if own:
         refuse_if_headless(forecasts)
         raise ValueError(
@@ -53,6 +58,8 @@ def outcome_columns(
     named = names.VARIABLE in forecasts.label_columns and names.VARIABLE not in table
     if len(numeric) == 1 and (not named or names.VARIABLE in map(fold, layout.match)):
         return {"value": numeric[0]}, None
+    if resort and is_usable and not named:
+        return {"value": resort}, None
     refuse_if_headless(table)
     raise ValueError(
         f"The observations have {table.listing()}: none is named 'value' or 'observation', and "
