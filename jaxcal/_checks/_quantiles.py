@@ -98,7 +98,7 @@ def _are_quantiles(sample: Sample, k: int, shared: bool) -> bool:
 
 def quantiles_as_members(problem: Problem, sample: Sample, shared: bool) -> Iterator[Remark]:
     """`shared` says that one set of draws is already known to serve in all periods."""
-    if sample.members.shape[2] < 3:
+    if sample.members.shape[2] < 3 or not (sample.tied.any() or may_be_quantiles(sample)):
         return
     for k, variable in enumerate(sample.variables):
         if _are_quantiles(sample, k, shared):

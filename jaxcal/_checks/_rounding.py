@@ -82,6 +82,9 @@ def coarse_outcomes(problem: Problem, samples: Samples) -> Iterator[Remark]:
     variables = evenly(problem.variables, _VARIABLES)
     rows = problem.rows[evenly(problem.periods, _OUTCOMES)]
     ordered = np.sort(problem.all_obs[rows[:, None], variables].T.astype(np.float64))
+    gaps = ordered[:, 1:] - ordered[:, :-1]
+    if gaps.all() and not _grids(gaps)[1].any():
+        return
     steps = {k: step for k, values in enumerate(ordered) if (step := _step(values))}
     if not steps:
         return

@@ -83,9 +83,8 @@ class _Pool:
     def __init__(self, weights: Array, variable_shares: Array) -> None:
         self.shares = stored(weights / weights.sum(axis=0))
         self.own = 1 / effective_size(self.shares.T)
-        self.weights = stored(jnp.concatenate([self.own[None], self.shares]) / (1 + self.own))[
-            :, None
-        ]
+        pooled = jnp.concatenate([self.own[None], self.shares]) / (1 + self.own)
+        self.weights = stored(pooled)[:, None]
         self.variable_shares = variable_shares[:, None]
         self.eps = float(jnp.finfo(weights.dtype).eps)
 

@@ -10,6 +10,7 @@ from jaxcal._arrays import ArrayLike, Numbers, is_traced, left_in_place, numeric
 from jaxcal._door._admission import Parts, Reception, batch_of, check_nan_policy, parts_of
 from jaxcal._door._shapes import DEFAULT_AXIS, axes_of_periods
 from jaxcal._labels import (
+    NO_LAYOUT,
     Aligned,
     Layout,
     is_labelled,
@@ -47,7 +48,7 @@ def admit_periods(
 ) -> tuple[Batch, Labels]:
     """Tables and grids are aligned by their labels, with the periods in calendar order."""
     check_nan_policy(nan_policy, "raise", "omit", "partial")
-    layout = naming.layout or Layout()
+    layout = naming.layout or NO_LAYOUT
     if not isinstance(layout, Layout):
         raise ValueError(f"layout is a {type(layout).__name__}. Pass a jaxcal.io.Layout.")
     levels = None

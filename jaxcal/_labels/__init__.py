@@ -12,6 +12,7 @@ from jaxcal._labels._axes import (
 from jaxcal._labels._entry import dialects, find_groups, to_arrays, with_members_changed
 from jaxcal._labels._layout import (
     LOSSES,
+    NO_LAYOUT,
     Aligned,
     Labelled,
     Layout,

@@ -106,7 +106,7 @@ class Layout:
 
     def _allow(self, subject: str, *allowed: str) -> None:
         """Refuse the fields that are set but would do nothing."""
-        for name, default in vars(Layout()).items():
+        for name, default in vars(NO_LAYOUT).items():
             if name not in (*allowed, "fill_value") and getattr(self, name) != default:
                 raise ValueError(
                     f"{subject} has no columns for {layout_option(**{name: ...})} to act on. Leave "
@@ -114,6 +114,7 @@ class Layout:
                 )
 
 
+NO_LAYOUT = Layout()
 # (name, "period" or "variable") -> that column's or coordinate's value for each, or None.
 Columns = Callable[[str, str], np.ndarray | None]
 # Members (n, J, d) and their weights (n, J), if they have any -> new members.
@@ -200,7 +201,7 @@ def check_size(count: int, what: str, remedy: str) -> None:
 
 def is_labelled(x: object) -> bool:
     """Whether `x` is a data frame, a series or an xarray object."""
-    return any(
+    return type(x) is not np.ndarray and any(
         kind.__module__.partition(".")[0] in _LIBRARIES
         and kind.__name__ in ("DataFrame", "Series", "DataArray", "Dataset", "Table")
         for kind in type(x).__mro__

@@ -21,7 +21,7 @@ def cores() -> int:
 def chosen_devices(*, everywhere: bool = False) -> list[Any]:
     """The device that this thread has as its default, or else all here, or in all processes."""
     available = jax.devices if everywhere else jax.local_devices
-    chosen = jax.config.values["jax_default_device"]
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return available(backend=chosen)
     return (

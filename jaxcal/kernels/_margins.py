@@ -58,13 +58,12 @@ def rank_scores(obs: Array, members: Array, pair_weight: float) -> Array:
     @under
     def derivative(primals: tuple[Array, Array], moved: tuple[Array, Array]) -> tuple[Array, Array]:
         obs, members = primals
+        errors = members - obs[:, None]
         # A slope is NaN where its error is, as that of any other score.
-        slopes = _slopes(obs, members, pair_weight) + 0 * jax.lax.stop_gradient(
-            members - obs[:, None]
-        )
+        slopes = jnp.where(jnp.isnan(errors), jnp.nan, _slopes(obs, members, pair_weight))
         change = jnp.sum(slopes * (moved[1] - moved[0][:, None]), axis=1)
         if count <= _UNROLLED:
             return scores(obs, members), change
-        return jnp.sum(slopes * (members - obs[:, None]), axis=1), change
+        return jnp.sum(slopes * errors, axis=1), change
 
     return scores(obs, members)
