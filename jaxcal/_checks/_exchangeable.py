@@ -17,6 +17,7 @@ from jaxcal._checks._order import sorted_by_a_key
 from jaxcal._checks._sample import USUAL_PERIODS, Sample, Samples
 from jaxcal._runtime import Problem
 from jaxcal._support import Remark
+from jaxcal.stats import quiet_product
 
 _LEVEL = 2e-5  # of each of three tests
 _FEWEST_PERIODS = 10
@@ -149,7 +150,8 @@ def _spearman(height: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Both products have the same sum of squares, so the smaller will do.
     side = height if periods < n else height.swapaxes(-2, -1)
     pairs = periods * (periods - 1) / 2
-    squares = _squares(side @ side.swapaxes(-2, -1)).sum(axis=-1) / (variables * n**2) - periods
+    products = quiet_product(side, side.swapaxes(-2, -1))
+    squares = _squares(products).sum(axis=-1) / (variables * n**2) - periods
     excess = squares / (2 * pairs) - 1 / (n - 1)
     # The fourth moment of Spearman's correlation.
     fourth = 3 * (25 * n**3 - 38 * n**2 - 35 * n + 72) / (25 * n * (n + 1) * (n - 1) ** 3)

@@ -128,8 +128,10 @@ def diagnose(
     Simes' rule combines them, with about a quarter of the level for the two tests of the score, a
     sixth for bias, and less for rarer or cheaper faults. After a rejection, each kind whose own
     p-value is below a tenth of the level gets a trial correction, and the one that gains most is
-    kept. Beyond 32 variables, only neighbours are tested as single pairs. With over 256 variables
-    or a quarter of a million values, gains are measured on a part of the forecast.
+    kept. Tails and skew must gain more than bias and spread together, which then need only a
+    p-value below the level. Beyond 32 variables, only neighbours are tested as single pairs. With
+    over 256 variables or a quarter of a million values, gains are measured on a part of the
+    forecast.
 
     Args:
         obs: Observations (T, d), (T,) or (T, *event), in order of time.
@@ -196,7 +198,7 @@ def diagnose(
     if pvalue < level:
         explanation = Explanation(problem, look, symptoms, conditions, sizes)
         for fault in explanation.faults(_NAMING * level):
-            share = KINDS[fault.name].share / shares.sum()
+            share = KINDS[fault.name].share / float(shares.sum())
             findings.append(_finding(fault, problem, sizes, level, share, not findings))
         kinds = [KINDS[finding.kind] for finding in findings]
         form = Form(problem.event, problem.labels.variable_names, member_axis, layout or Layout())

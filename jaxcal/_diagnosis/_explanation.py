@@ -3,6 +3,7 @@
 Once the whole is rejected, naming its causes is estimation, and uses up none of the level.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from jaxcal.stats import Array
 _VALUES, _TYPICAL, _WORST = 2**18, 96, 32
 _ALL_UP_TO, _WORTH_THREADS = 256, 2**16
 _PRIOR, _ENOUGH = Prior(none=0.5, alike=4), 1e-4
+_FAINTER = np.log(10)  # in the log of a p-value
 
 
 class Fault(NamedTuple):
@@ -132,6 +134,34 @@ class Explanation:
                 state = self._corrected(state, KINDS[name], symptom, look) or state
         return state.score
 
+    def _costliest(
+        self,
+        state: _State,
+        shown: list[str],
+        faint: list[str],
+        symptoms: dict[str, Symptom],
+        look: Look,
+    ) -> tuple[str, _State | None]:
+        """The kind to correct next, and the forecast after that."""
+
+        @functools.cache
+        def after(name: str) -> _State | None:
+            symptom = symptoms.get(name)
+            return self._corrected(state, KINDS[name], symptom, look) if symptom else None
+
+        def score(name: str) -> float:
+            corrected = after(name)
+            return corrected.score if corrected else np.inf
+
+        best = min(shown, key=score)
+        if KINDS[best].is_shape and (plain := [x for x in faint if KINDS[x].sides and after(x)]):
+            # A bias and a wrong spread each spoil the other's test and correction, and a change of
+            # shape can mimic a part of both. So it must beat the two together, even if faint.
+            rival = min(plain, key=score)
+            if self._with_all_plain(after(rival) or state, symptoms, look) < score(best):
+                best = rival
+        return best, after(best)
+
     def faults(self, level: float) -> Iterator[Fault]:
         """At least one, and each with a p-value below `level` if any has."""
         state, clear, remaining = self._start, np.log(level), list(KINDS)
@@ -148,28 +178,15 @@ class Explanation:
             evidence = self._at_first if is_first else symptoms
             # The part holds the worst variables of all, so its tests must allow for all.
             allowed = 1 if is_first else len(self._scales) / len(self._first.scope.variables)
-            names = [name for name, x in evidence.items() if x.log_p < clear + np.log(allowed)]
-            if is_first and not names:
-                names = [min(evidence, key=lambda name: evidence[name].log_p)]
-            if not names:
+            bar = clear + np.log(allowed)
+            names = sorted(evidence, key=lambda name: evidence[name].log_p)
+            shown = [name for name in names if evidence[name].log_p < bar]
+            if not shown and not is_first:
                 return
-            tried = {
-                name: self._corrected(state, KINDS[name], symptoms[name], look)
-                if name in symptoms
-                else None
-                for name in sorted(names, key=lambda name: evidence[name].log_p)
-            }
-            scores = {name: np.inf if x is None else x.score for name, x in tried.items()}
-            name = min(scores, key=scores.__getitem__)
-            plain = [x for x in scores if KINDS[x].sides and tried[x]]
-            if KINDS[name].is_shape and plain:
-                # A bias and a wrong spread each spoil the other's correction, and a change of
-                # shape can mimic a part of both. So it must beat the two together.
-                rival = min(plain, key=scores.__getitem__)
-                if self._with_all_plain(tried[rival] or state, symptoms, look) < scores[name]:
-                    name = rival
+            faint = [name for name in names if evidence[name].log_p < bar + _FAINTER]
+            name, after = self._costliest(state, shown or names[:1], faint, symptoms, look)
             gain = None
-            if after := tried[name]:
+            if after:
                 gain = max(state.score - after.score, 0) / self._start.score
                 state = after
             remaining.remove(name)

@@ -3,7 +3,15 @@
 Time is the last axis. Leading axes index separate series, which are tested at once.
 """
 
-from jaxcal.stats._arrays import MIN_PERIODS, Array, check_level, mean_product, ratio, unit_of
+from jaxcal.stats._arrays import (
+    MIN_PERIODS,
+    Array,
+    check_level,
+    mean_product,
+    quiet_product,
+    ratio,
+    unit_of,
+)
 from jaxcal.stats._both import Scored, Tested, default_tests
 from jaxcal.stats._coverage import share_below
 from jaxcal.stats._dependence import Dependence, check_horizon

@@ -14,6 +14,7 @@ PerSeries: TypeAlias = Any
 MIN_PERIODS = 5
 _ROUNDING = 8 * np.finfo(np.float64).eps
 _CHUNK_VALUES = 2**16
+_BLAS_ALONE = 2**18  # multiplications, up to which OpenBLAS keeps to one thread
 
 
 def as_series(values: ArrayLike, name: str, fewest: int = MIN_PERIODS) -> Array:
@@ -115,6 +116,13 @@ def per_series(values: ArrayLike) -> PerSeries:
 def mean_product(a: Array, b: Array) -> Array:
     """The mean over time of a·b."""
     return np.einsum("...t,...t->...", a, b) / a.shape[-1]
+
+
+def quiet_product(a: Array, b: Array) -> Array:
+    """`a @ b`, without waking BLAS's threads: they would spin on, and take a core from XLA."""
+    if a.shape[-2] * a.shape[-1] * b.shape[-1] <= _BLAS_ALONE:
+        return a @ b
+    return np.einsum("...ij,...jk->...ik", a, b)
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:

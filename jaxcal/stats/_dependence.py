@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft
 
 from jaxcal._support import option_name
-from jaxcal.stats._arrays import Array, is_count, mean_product, ratio
+from jaxcal.stats._arrays import Array, is_count, mean_product, quiet_product, ratio
 
 # In standard errors: a run of lags, or a single one, that is no accident.
 _CLEAR_RUN, _CLEAR_LAG = 3.0, 4.0
@@ -74,7 +74,7 @@ class Dependence(NamedTuple):
         linear, even = (_marked_up(1 + 2 * x / varying, periods) for x in sums)
         values, vectors = np.linalg.eigh(together)
         scales = ratio(np.ones_like(values), np.sqrt(values * (values > 1e-6)))
-        errors = (vectors * scales[:, None]).swapaxes(1, 2) @ errors
+        errors = quiet_product((vectors * scales[:, None]).swapaxes(1, 2), errors)
         return nothing._replace(errors=errors, linear=linear, even=even)
 
     def during(self, periods: slice) -> "Dependence":

@@ -11,7 +11,7 @@ dependence, and is matched to a χ². For point PITs at horizon 1, this is Neyma
 import numpy as np
 from scipy import special
 
-from jaxcal.stats._arrays import Array, ratio
+from jaxcal.stats._arrays import Array, quiet_product, ratio
 from jaxcal.stats._dependence import Dependence
 from jaxcal.stats._moments import covariance_within, interval_means
 
@@ -32,7 +32,8 @@ _CLEAR_FACTOR = 2
 
 def legendre_terms(lower: Array, upper: Array) -> Array:
     """The four terms (n, 4, T), each averaged over the PIT's interval (n, T)."""
-    return _FROM_POWERS @ interval_means(np.sqrt(3) * (lower + upper - 1), 3 * (upper - lower) ** 2)
+    powers = interval_means(np.sqrt(3) * (lower + upper - 1), 3 * (upper - lower) ** 2)
+    return quiet_product(_FROM_POWERS, powers)
 
 
 def smooth_rows(
