@@ -1,4 +1,4 @@
-"""This checkout's times over those of others, taking turns. Use a quiet machine.
+"""This checkout's times over those of others, taking turns in random order. Use a quiet machine.
 
     git worktree add ../released COMMIT
     python benchmarks/releases.py ../released [--only TEXT] [--rounds N]
@@ -85,6 +85,7 @@ def worker(folder):
 
 
 def seconds(process, case):
+    time.sleep(0.12)  # The threads of the last contestant's BLAS spin for a while.
     print(case, file=process.stdin, flush=True)
     return float(process.stdout.readline())
 
@@ -97,9 +98,13 @@ def main():
     args = parser.parse_args()
     workers = [worker(folder.resolve()) for folder in (Path(__file__).parents[1], *args.others)]
     print("| Case | This checkout |", " | ".join(f"Over {x.name}" for x in args.others), "|")
+    rng = np.random.default_rng(0)
     for number, (kind, shape) in enumerate(CASES):
         if re.search(args.only, label := f"{kind} {shape}"):
-            times = np.array([[seconds(x, number) for x in workers] for _ in range(args.rounds)])
+            times = np.empty((args.rounds, len(workers)))
+            for row in times:
+                for k in rng.permutation(len(workers)):
+                    row[k] = seconds(workers[k], number)
             ratios = " | ".join(f"{x:.2f}" for x in np.median(times[:, :1] / times[:, 1:], axis=0))
             print(f"| {label} | {1000 * times[:, 0].min():.3g} ms | {ratios} |", flush=True)
     for process in workers:

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +17,7 @@ from jaxcal._diagnosis._validation import Validation
 from jaxcal._door import DEFAULT_AXIS, Axes
 from jaxcal._labels import Layout, Provenance, is_labelled, with_members_changed
 from jaxcal._mending import Correction, Training, applied, share_beyond, training_of
-from jaxcal._runtime import Problem, inheriting, off_mesh
+from jaxcal._runtime import Problem, inheriting_pool, off_mesh
 from jaxcal._support import Event, Remark, doubt, listing, warn_caller, without_codes
 from jaxcal.distributions import Weighted, unpack
 
@@ -83,13 +82,13 @@ class Mender:
     @functools.cached_property
     def _correction(self) -> Correction | None:
         @off_mesh()
-        def fit(_: None) -> Correction | None:
+        def fit() -> Correction | None:
             validation = Validation(self.training, self.scope, self.factor, self._rounds)
             return validation.correction(self.terms, self.mixes)
 
         # The caller may be under `jit`, and a new thread is outside of any trace.
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(inheriting(fit), None).result()
+        with inheriting_pool(1) as pool:
+            return pool.submit(fit).result()
 
     def mend(self, forecast: Any, member_axis: int | None) -> Any:
         members, density = unpack(forecast)

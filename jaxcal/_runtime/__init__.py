@@ -6,4 +6,4 @@ from jaxcal._runtime._devices import able_to, chosen_devices, cores, off_mesh, s
 from jaxcal._runtime._problem import Problem, not_finite, padded
 from jaxcal._runtime._programs import Programs, Target
 from jaxcal._runtime._stream import plain_energy, stream_series
-from jaxcal._runtime._threads import in_threads, inheriting
+from jaxcal._runtime._threads import in_threads, inheriting_pool

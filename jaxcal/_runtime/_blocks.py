@@ -11,7 +11,7 @@ from jaxcal._arrays import has_float64, is_accelerator, precision
 from jaxcal._runtime._devices import able_to, chosen_devices, cores
 from jaxcal._runtime._problem import padded
 from jaxcal._runtime._programs import Programs, Target
-from jaxcal._runtime._threads import in_threads
+from jaxcal._runtime._threads import in_threads, settings
 from jaxcal.kernels import Conditions
 
 _CPU_VALUES, _ACCELERATOR_VALUES, _MOST_PERIODS = 2**16, 2**23, 256
@@ -45,11 +45,12 @@ def run_blocks(
     advance: Callable[[], object] = lambda: None,
 ) -> list[Tree]:
     """`function(static, *arrays)` for the device and arrays of each block, brought to the host."""
+    known = settings()
 
     def work(number: int) -> Tree:
         device, arrays = arguments(number)
         conditions = Conditions(not is_accelerator(device), own_core=True, in_stages=True)
-        target = Target(device, dtype, conditions)
+        target = Target(device, dtype, conditions, known)
         # No code of the user's runs here, and ours is written for JAX's usual rules of promotion.
         rules = jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow")
         with precision(np.float64 if has_float64(device) else np.float32), rules[0], rules[1]:

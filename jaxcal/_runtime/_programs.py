@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxcal._arrays import constants_digest, precision
-from jaxcal._runtime._threads import settings
+from jaxcal._runtime._threads import jit_is_off, settings
 from jaxcal.kernels import Conditions, assuming
 
 _KEPT = 128
@@ -33,6 +33,9 @@ class Target(NamedTuple):
     device: Any
     dtype: Any  # the widest floating type
     conditions: Conditions = Conditions()
+    # JAX's apply anyway, and only keep programs apart in a cache. Reading them for each of many
+    # blocks would take a tenth of the time, so a caller may do that once.
+    settings: Hashable = None
 
 
 class _Program(NamedTuple):
@@ -72,14 +75,9 @@ def _compile(source: _Lowered, device: Any, conditions: Conditions) -> _Program:
 
 
 def _trace(
-    function: Callable[..., Any],
-    static: Hashable,
-    signature: Any,
-    target: Target,
-    _settings: Hashable,
+    function: Callable[..., Any], static: Hashable, signature: Any, target: Target
 ) -> _Program:
-    """`_settings` are JAX's, which apply anyway: they only keep programs apart in a cache."""
-    device, dtype, conditions = target
+    device, dtype, conditions, _ = target
     tree, leaves = signature
     sharding = _on_one_device(device)
 
@@ -120,14 +118,15 @@ class Programs:
 
     def call(self, function: Any, static: Hashable, arguments: Any, target: Target) -> Any:
         """`function(static, *arguments)`, compiled for `target`. The results stay there."""
-        device, dtype, conditions = target
-        if jax.config.values["jax_disable_jit"]:
+        device, dtype, conditions, known = target
+        if jit_is_off():
             with precision(dtype), assuming(conditions), jax.default_device(device):
                 return function(static, *jax.device_put(arguments, device))
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, tuple((x.shape, x.dtype) for x in leaves)
+        target = target if known else target._replace(settings=settings())
         with _compiling:
-            program = self._trace(function, static, signature, target, settings())
+            program = self._trace(function, static, signature, target)
         with program.turn, precision(dtype):
             leaves = [jax.device_put(x, device) if _is_elsewhere(x, device) else x for x in leaves]
             return jax.block_until_ready(program.run(*leaves))

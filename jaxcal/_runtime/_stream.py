@@ -27,7 +27,7 @@ from jaxcal._runtime._problem import Problem, density_at, padded
 from jaxcal._runtime._programs import Programs, Target
 from jaxcal._runtime._shards import take
 from jaxcal._runtime._staging import Staging, cast_on_device
-from jaxcal._runtime._threads import in_threads
+from jaxcal._runtime._threads import in_threads, settings
 from jaxcal._support import Event, Labels, progress_bar
 from jaxcal.distributions import Distribution
 from jaxcal.kernels import Conditions
@@ -238,12 +238,14 @@ class _Pass:
             own_core=own_core,
             range_is_checked=self.rechecked and self.task.method.reduction.euclidean,
         )
+        known = settings()
 
         def work(number: int) -> np.ndarray:
             block = blocks[number]
             rows = self.source.rows[block]
-            target = Target(self.source.device_for(rows, devices, number), self.dtype, conditions)
-            with precision(np.float64 if has_float64(target.device) else np.float32):
+            device = self.source.device_for(rows, devices, number)
+            target = Target(device, self.dtype, conditions, known)
+            with precision(np.float64 if has_float64(device) else np.float32):
                 values, doubtful = self._block(rows, size, target)
             out[:, block] = values[:, : len(block)]
             return block[doubtful[: len(block)]]

@@ -3,7 +3,7 @@
 import contextvars
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TypeVar
 
 import jax
@@ -25,25 +25,24 @@ def settings() -> tuple[object, ...]:
     return tuple([repr(x) if type(x) in _UNHASHABLE else x for x in values])
 
 
-@contextmanager
-def _set_to(wanted: dict[str, object]) -> Iterator[None]:
-    current = jax.config.values
-    with ExitStack() as stack:
-        for name, switch in _SWITCHES.items():
-            if current.get(name) != wanted.get(name):
-                stack.enter_context(switch(wanted[name]))
-        yield
+def jit_is_off() -> bool:
+    return bool(jax.config.jax_disable_jit)  # type: ignore[attr-defined]
 
 
-def inheriting(function: Callable[[Item], Result]) -> Callable[[Item], Result]:
-    """`function`, run under this thread's settings in whichever thread calls it."""
+def inheriting_pool(threads: int) -> ThreadPoolExecutor:
+    """A pool whose threads work under the settings that this thread has now."""
     wanted, context = jax.config.values, contextvars.copy_context()
 
-    def work(item: Item) -> Result:
-        with _set_to(wanted):
-            return context.copy().run(function, item)
+    def adopt() -> None:
+        # Nothing is undone, since the thread ends with its pool.
+        current = jax.config.values
+        for name, switch in _SWITCHES.items():
+            if current.get(name) != wanted.get(name):
+                switch(wanted[name]).__enter__()
+        for variable, value in context.items():
+            variable.set(value)
 
-    return work
+    return ThreadPoolExecutor(threads, initializer=adopt)
 
 
 @contextmanager
@@ -52,11 +51,11 @@ def in_threads(
 ) -> Iterator[Iterator[Result]]:
     """`map`, in threads. Leaving the context cancels what has not begun."""
     # Without jit the user is debugging, and wants one thing at a time.
-    if min(len(items), threads) < 2 or jax.config.values["jax_disable_jit"]:
+    if min(len(items), threads) < 2 or jit_is_off():
         yield map(function, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    pool = inheriting_pool(threads)
     try:
-        yield pool.map(inheriting(function), items)
+        yield pool.map(function, items)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -2,12 +2,10 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, as_completed
 from typing import NamedTuple
 
-import jax
-
-from jaxcal._runtime import cores, inheriting
+from jaxcal._runtime import cores, inheriting_pool
 from jaxcal._support import progress_bar
 from jaxcal.studies._checkpoint import Arrays, Checkpoint
 
@@ -35,7 +33,6 @@ def compute_pieces(
     total = sum(piece.work for piece in pieces)
     done = total - sum(piece.work for piece in waiting)
     stop, lock = threading.Event(), threading.Lock()
-    device = jax.config.values["jax_default_device"]  # a new thread would not inherit it
 
     def report(work: int) -> None:
         nonlocal done
@@ -47,18 +44,15 @@ def compute_pieces(
 
     def finish(piece: Piece) -> None:
         report(0)
-        with jax.default_device(device):
-            results[piece.name] = piece.compute(report)
+        results[piece.name] = piece.compute(report)
         if checkpoint:
             checkpoint.save(piece.name, results[piece.name])
 
     # One piece's loops are too small for XLA to spread over cores, but it releases the GIL.
     bar = progress_bar(_STEPS, "steps", show=progress, done=_STEPS * done // total)
-    with bar, ThreadPoolExecutor(cores()) as pool:
+    with bar, inheriting_pool(cores()) as pool:
         try:
-            for future in as_completed(
-                [pool.submit(inheriting(finish), piece) for piece in waiting]
-            ):
+            for future in as_completed([pool.submit(finish, piece) for piece in waiting]):
                 future.result()
         finally:
             stop.set()
