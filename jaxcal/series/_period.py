@@ -22,6 +22,7 @@ from jaxcal.series._method import Method
 
 # Values of g this many roundings apart are tied, so that the order of summation decides nothing.
 _ROUNDINGS = 4
+_ENOUGH_MEMBERS = 256
 
 
 class Period(NamedTuple):
@@ -134,13 +135,16 @@ def period_series(
         obs = jnp.where(used.any(), obs, jnp.nan)
     members, shares = _shares(members, by_member, method.ragged)
     own = slice(method.reduction.leading_scores, None)
-    errors = rank_errors(obs[own], members[:, own], shares)
+    # Where the members' order matters anyway, a few of them place the observation well enough.
+    estimator = method.estimator_for(len(members))
+    step = max(len(members) // _ENOUGH_MEMBERS, 1) if estimator.holds_out and shares is None else 1
+    errors = rank_errors(obs[own], members[::step, own], shares)
     if method.standardize:
         # The pool sets the units, which treats the observation like a member.
         pool = jnp.concatenate([members, obs[None]])
         pool = standardized(pool, pool, pool_shares(shares))
         obs, members = pool[-1], pool[:-1]
     given = Given(density, shares, by_variable)
-    comparison = method.reduction.compare(obs, members, given, method.estimator_for(len(members)))
+    comparison = method.reduction.compare(obs, members, given, estimator)
     scores = comparison.realized, comparison.expected
     return Period(*_bounds(comparison, method), *scores, *_null_moments(comparison), errors)
