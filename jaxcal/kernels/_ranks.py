@@ -39,22 +39,17 @@ def midranks(points: Array, reference: Array) -> Array:
 def excess_below(point: Array, members: Array, weights: Array | None) -> Array:
     """For each variable of `point` (d,), the weight of `members` below it less that above it."""
 
-    def sides(x: Array, w: Array | None, point: Array) -> Array:
-        signs = (x < point[None]).astype(x.dtype) - (x > point[None]).astype(x.dtype)
-        return signs if w is None else signs * w[:, None]
+    def sides(x: Array, point: Array) -> Array:
+        x, point = x.T, point[:, None]
+        return jnp.where(x < point, 1.0, jnp.where(x > point, -1.0, 0.0)).astype(x.dtype)
 
-    def plain(x: Array, w: Array | None, point: Array) -> Array:
-        return jnp.sum(sides(x, w, point), axis=0)
+    def plain(x: Array, w: Array, point: Array) -> Array:
+        return jnp.sum(sides(x, point) * w[None], axis=1)
 
-    def on_cpu(x: Array, w: Array | None, point: Array) -> Array:
-        # A reduction is slow, so a chain of additions first leaves it an eighth of the terms.
-        size = len(x) // _GROUP
-        parts = [slice(k * size, (k + 1) * size) for k in range(_GROUP)]
-        parts += [slice(k, k + 1) for k in range(_GROUP * size, len(x))]
-        terms = [sides(x[part], None if w is None else w[part], point) for part in parts]
-        total = jnp.sum(unrolled_sum(terms[:_GROUP]), axis=0)
-        return unrolled_sum([total, *(term[0] for term in terms[_GROUP:])])
+    def on_cpu(x: Array, w: Array, point: Array) -> Array:
+        return jnp.matmul(sides(x, point), w, precision=lax.Precision.HIGHEST)
 
+    weights = jnp.ones(len(members), members.dtype) if weights is None else weights
     return by_platform(on_cpu, plain, *lax.stop_gradient((members, weights, point)))
 
 

@@ -16,7 +16,7 @@ from jaxcal.kernels._tiles import Profile, euclidean, slope
 
 # Up to this many points a row is too short to vectorise, and periods fill the vector instead.
 FEW_POINTS = 96
-_MAX_GROUP, _FETCHED_AHEAD_FROM = 16, 17
+_MAX_GROUP, _FETCHED_APART_FROM = 16, 17
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 # Terms in one fused loop: more run a little faster and take longer to compile.
 _TERMS = 160
@@ -52,14 +52,17 @@ def _sum_over_groups(
         points = lax.dynamic_slice_in_dim(reference, step * size, size)
         return points if points.ndim == 4 else points[:, None], weights[step]
 
-    def add(step: Array, state: tuple[Array, _Group]) -> tuple[Array, _Group]:
-        return state[0] + terms(*state[1]), group(jnp.minimum(step + 1, len(weights) - 1))
+    def add(total: Array, group: _Group) -> Array:
+        return total + terms(*group)
 
-    if reference.ndim == 4 or count < _FETCHED_AHEAD_FROM:
-        return lax.fori_loop(0, len(weights), lambda k, total: total + terms(*group(k)), zero)
-    # With periods in the vector, XLA would fuse the fetching of a group into the loop that uses
-    # it, which it then cannot vectorise. So each is fetched a step ahead.
-    return lax.fori_loop(0, len(weights), add, (zero, group(jnp.zeros((), int))))[0]
+    def add_apart(step: Array, total: Array) -> Array:
+        # With periods in the vector, XLA would fuse the fetching of a group into the loop that
+        # uses it, which it then cannot vectorise. It fuses nothing into a branch.
+        return lax.cond(step >= 0, add, lambda total, _: total, total, group(step))
+
+    if reference.ndim == 4 or count < _FETCHED_APART_FROM:
+        return lax.fori_loop(0, len(weights), lambda k, total: add(total, group(k)), zero)
+    return lax.fori_loop(0, len(weights), add_apart, zero)
 
 
 def _add_distances(

@@ -179,10 +179,8 @@ def diagnosis_of_quantiles(problem: Problem, levels: Array, tests: Tests) -> Dia
         faults = [_Fault("bias" if term == LOCATION else spread, term, symptoms[term], None)]
     findings, names = [], problem.labels.variable_names
     for kind, term, symptom, gain in faults:
-        culprits, share = (
-            symptom.culprits(_NAMING * level),
-            _SHARES[term] / _SHARES[: len(symptoms)].sum(),
-        )
+        culprits = symptom.culprits(_NAMING * level)
+        share = float(_SHARES[term] / _SHARES[: len(symptoms)].sum())
         findings.append(
             Finding(
                 kind=kind,
