@@ -17,8 +17,9 @@ CORE_TESTS := $(addprefix tests/,kernels distributions scores reductions series 
 demo: $(DEMO)/ready
 	$(DEMO)/bin/jaxcal demo
 
+# Compiling is most of the time, so the machine code is not tuned here. It is in all other targets.
 test: $(TEST)/ready
-	$(TEST)/bin/python $(PYTEST)
+	XLA_FLAGS=--xla_backend_optimization_level=0 $(TEST)/bin/python $(PYTEST)
 
 # Long simulations and compilations, and the case studies' samplers.
 test-long: $(TEST)/ready
