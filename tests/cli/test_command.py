@@ -167,7 +167,7 @@ def test_examples_of_the_help_and_the_manual(run, line):
         np.save("obs.npy", OBS)
     code, out, _ = run(line)
     assert code == (3 if "--fail-on-reject" in line else 0)
-    assert "Diagnosis" in out if "quantile" in line else "entropy" in out or "sequential" in out
+    assert re.search("quantiles do not show" if "quantile" in line else "entropy|sequential", out)
 
 
 def test_without_extras(run):
