@@ -48,6 +48,7 @@ def grouped():
     return io.calibration_by_group(OBS, FORECAST, io.Layout(by="site"), diagnose=True)
 
 
+@pytest.mark.long
 def test_many_groups_get_their_common_causes_and_worst_rows(grouped):
     text = str(grouped)
     assert text.startswith("The forecast is not calibrated in 4 of 22 groups")

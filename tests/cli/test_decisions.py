@@ -43,6 +43,7 @@ def test_a_scheduled_job(run):
     assert json.loads(run("--horizon 2 --json")[1]).keys().isdisjoint(["sequential"])
 
 
+@pytest.mark.long
 def test_weights_and_sizes_reach_json(run):
     document = json.loads(run("--variable-weights coslat --diagnose --json")[1])
     weights = np.cos(np.radians([[0, 30, 60]]))
@@ -52,6 +53,7 @@ def test_weights_and_sizes_reach_json(run):
     np.testing.assert_allclose(document["diagnosis"]["sizes"]["bias"]["estimate"], bias)
 
 
+@pytest.mark.long
 def test_groups_keep_their_labels_types_and_make_a_report(tmp_path):
     grouped = io.calibration_by_group(OBS, FORECAST, io.Layout(by="height"), diagnose=True)
     grouped.save(tmp_path / "g.json")

@@ -72,6 +72,7 @@ def test_one_check_of_weights(entry, weights):
 
 
 @pytest.mark.parametrize("options", [{}, {"reduction": "kernel", "standardize": True}])
+@pytest.mark.long
 def test_missing_members(options, x64):
     obs, members = FIELDS[:, 0], MEMBERS[:, :, 0].copy()
     members[::3, 2, 1] = members[::4, 0] = np.nan

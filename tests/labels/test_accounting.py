@@ -280,6 +280,7 @@ def test_a_missing_value_is_named_by_its_labels():
         align(outcomes(), forecast.assign(value=["#DIV/0!", *forecast.value[1:]]))
 
 
+@pytest.mark.long
 def test_layout_in_the_entry_points():
     obs, forecast = outcomes().assign(obs=np.r_[-99, OBS[1:, 0]]), table(init=DAYS[:30], h=0)
     layout = io.Layout(lead="h", lead_unit="days", fill_value=-99)

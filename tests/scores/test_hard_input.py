@@ -47,6 +47,7 @@ def test_a_mixtures_tiny_weights():
 
 
 @pytest.mark.parametrize("score", OF_ENSEMBLES)
+@pytest.mark.long
 def test_missing_members_can_be_left_out(score):
     holed = MEMBERS.copy()
     holed[1, 0, 2] = holed[2, 4:8] = np.nan

@@ -42,6 +42,7 @@ def test_gradient_is_finite_where_points_coincide(score):
 @pytest.mark.parametrize(
     ("count", "variables"), [(5, 3), pytest.param(101, 1, marks=pytest.mark.long), (7, 25)]
 )
+@pytest.mark.long
 def test_derivatives_match_finite_differences(count, variables, x64):
     rng = np.random.default_rng(0)
     arguments = rng.normal(size=(2, variables)), rng.normal(size=(2, count, variables))

@@ -88,6 +88,7 @@ def test_the_command_runs_the_shipped_config_on_a_users_returns(tmp_path, capsys
     assert "not a study's output" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_symbol_beyond_the_consoles_encoding_is_printed_escaped(tmp_path, monkeypatch):
     write(tmp_path, {"returns": returns_table(150).replace("A", "日経")})
     (tmp_path / "quick.toml").write_text('study = "finance"\nwindow = 100\nrefit_every = 50')

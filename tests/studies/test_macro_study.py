@@ -146,6 +146,7 @@ def test_the_command_runs_on_the_bundled_series(tmp_path, capsys):
         assert (tmp_path / f"macro.{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_the_stored_checkpoint_opens_and_holds_this_releases_forecasts(tmp_path, monkeypatch):
     changes = {"models": "constant", "horizons": 2, "burn_in": 0, "draws": 20}
     settings = read_settings(QUICK_MACRO, changes)

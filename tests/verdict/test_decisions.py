@@ -40,6 +40,7 @@ def test_series_from_a_scan_or_from_batches_give_the_same_result():
 
 
 @pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.long
 def test_series_of_few_effective_members_are_warned_of(shared):
     weights = np.exp(-0.8 * np.arange(10)) * np.ones(1 if shared else (60, 1))
     forecast = Weighted(MEMBERS, weights)

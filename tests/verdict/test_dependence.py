@@ -168,6 +168,7 @@ def test_the_fair_score_does_not_flatter_in_silence(rng):
     ("members", "reduction"),
     [(2, "energy"), (4, "energy"), (4, "mean"), (8, "band_depth"), (11, "mean")],
 )
+@pytest.mark.long
 def test_few_members_cover_nothing_that_is_far_from_all(rng, members, reduction):
     result = calibration_test(
         100 + rng.normal(size=100), rng.normal(size=(100, members)), reduction

@@ -55,6 +55,7 @@ def test_a_function_gets_the_events_shape_unless_it_was_written_for_a_vector():
     np.testing.assert_allclose(flat.series.realized, OBS[:, 1, 2])
 
 
+@pytest.mark.long
 def test_findings_and_sizes_are_placed_on_the_grid():
     shift = np.zeros((3, 5))
     shift[1:, :3] = 2

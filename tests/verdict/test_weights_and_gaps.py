@@ -65,6 +65,7 @@ def test_bad_member_weights(weights):
         calibration_test(OBS, Weighted(MEMBERS, weights))
 
 
+@pytest.mark.long
 def test_variable_weights_multiply_squared_differences_after_standardising():
     pool = np.concatenate([OBS[:, None], MEMBERS], axis=1)
     standard = (pool - pool.mean(1, keepdims=True)) / pool.std(1, keepdims=True)
