@@ -129,9 +129,9 @@ def diagnose(
     sixth for bias, and less for rarer or cheaper faults. After a rejection, each kind whose own
     p-value is below a tenth of the level gets a trial correction, and the one that gains most is
     kept. Tails and skew must gain more than bias and spread together, which then need only a
-    p-value below the level. Beyond 32 variables, only neighbours are tested as single pairs. With
-    over 256 variables or a quarter of a million values, gains are measured on a part of the
-    forecast.
+    p-value below the level if they cost 2%. Beyond 32 variables, only neighbours are tested as
+    single pairs. With over 256 variables or a quarter of a million values, gains are measured on a
+    part of the forecast.
 
     Args:
         obs: Observations (T, d), (T,) or (T, *event), in order of time.

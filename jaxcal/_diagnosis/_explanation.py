@@ -24,7 +24,8 @@ from jaxcal.stats import Array
 _VALUES, _TYPICAL, _WORST = 2**18, 96, 32
 _ALL_UP_TO, _WORTH_THREADS = 256, 2**16
 _PRIOR, _ENOUGH = Prior(none=0.5, alike=4), 1e-4
-_FAINTER = np.log(10)  # in the log of a p-value
+# A faint fault has up to ten times the p-value of a clear one, and counts only at this cost.
+_FAINTER, _COSTLY = np.log(10), 0.02
 
 
 class Fault(NamedTuple):
@@ -153,10 +154,14 @@ class Explanation:
             corrected = after(name)
             return corrected.score if corrected else np.inf
 
+        def is_rival(name: str) -> bool:
+            # A wrong shape, or chance, gives a faint bias or spread that costs little.
+            return score(name) < (np.inf if name in shown else (1 - _COSTLY) * state.score)
+
         best = min(shown, key=score)
-        if KINDS[best].is_shape and (plain := [x for x in faint if KINDS[x].sides and after(x)]):
+        if KINDS[best].is_shape and (plain := [x for x in faint if KINDS[x].sides and is_rival(x)]):
             # A bias and a wrong spread each spoil the other's test and correction, and a change of
-            # shape can mimic a part of both. So it must beat the two together, even if faint.
+            # shape can mimic a part of both. So it must beat the two together.
             rival = min(plain, key=score)
             if self._with_all_plain(after(rival) or state, symptoms, look) < score(best):
                 best = rival

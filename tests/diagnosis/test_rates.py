@@ -15,7 +15,9 @@ FAULTY = [
 @pytest.mark.parametrize("name", FAULTY)
 @pytest.mark.long
 def test_the_planted_fault_comes_first(name):
-    assert_rate(first_findings(name, 25)[SCENARIOS[name].first] / 25, 25, 0.9, 1)
+    first = SCENARIOS[name].first
+    runs = 150 if first in ("tails", "skew") else 25  # These gain little, and are easily outranked.
+    assert_rate(first_findings(name, runs)[first] / runs, runs, 0.9, 1)
 
 
 @pytest.mark.parametrize("case", ["", ", J = 2", ", 84% zeros", ", horizon 4"])
