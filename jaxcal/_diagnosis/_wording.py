@@ -90,15 +90,16 @@ class Case:
         if np.isnan(there + elsewhere) or (there > elsewhere) != higher:
             return ""
         whose, (first, second) = f" of {self.name(chosen[0])}" if alone else "", groups
+        the = "The" if self.look.uncorrected is None else "Once the above is corrected, the"
         if of_spread:
             return (
-                f" The errors{whose} are {_number(there)} times as large as expected {first}, "
+                f" {the} errors{whose} are {_number(there)} times as large as expected {first}, "
                 f"and {_number(elsewhere)} {second}."
             )
         there_off, elsewhere_off = (
             f"{_number(abs(x))} sd too {'low' if x > 0 else 'high'}" for x in (there, elsewhere)
         )
-        return f" The forecast{whose} is {there_off} {first}, and {elsewhere_off} {second}."
+        return f" {the} forecast{whose} is {there_off} {first}, and {elsewhere_off} {second}."
 
 
 def bias(case: Case) -> str:

@@ -41,6 +41,20 @@ def test_a_regime_by_labels_or_numbers(values):
     assert "depends on state" in finding.message
 
 
+@pytest.mark.parametrize(
+    ("shift", "stretch", "sentence"),
+    [
+        (CALM - 0.5, 1, ". The forecast"),
+        (CALM + 5, 1, ". Once the above is corrected, the forecast"),
+        (5, CALM + 0.5, ". Once the above is corrected, the errors"),
+    ],
+)
+def test_figures_say_whether_they_are_of_the_corrected_forecast(shift, stretch, sentence):
+    findings = diagnose((OBS.T * stretch + shift).T, MEMBERS, given={"state": CALM}).findings
+    (regime,) = (finding for finding in findings if finding.kind == "regime")
+    assert sentence in regime.message
+
+
 def test_a_season_and_a_break_are_told_apart():
     season = 1 + 0.4 * np.cos(2 * np.pi * DATES.day_of_year.to_numpy() / 365)
     finding = diagnose(OBS * season[:, None], MEMBERS, times=DATES).findings[0]
