@@ -170,6 +170,7 @@ def test_examples_of_the_help_and_the_manual(run, line):
     assert re.search("quantiles do not show" if "quantile" in line else "entropy|sequential", out)
 
 
+@pytest.mark.long
 def test_without_extras(run):
     np.savez("both.npz", forecast=MEMBERS, obs=OBS)
     script = (

@@ -63,6 +63,7 @@ def test_a_season_and_a_break_are_told_apart():
     assert diagnose(OBS * step, MEMBERS, times=days).findings[0].kind == "time_varying"
 
 
+@pytest.mark.long
 def test_given_by_column_or_series_follows_the_labels():
     forecast = pd.DataFrame(MEMBERS[..., 0], columns=[f"m{k}" for k in range(10)]).assign(
         time=DATES

@@ -17,6 +17,7 @@ from jaxcal.series import Options
 )
 @pytest.mark.parametrize("points", [pytest.param(3, marks=pytest.mark.long), 9])
 @pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.long
 def test_null_moments_are_those_of_each_point_taking_the_observations_place(
     variables, points, tied, x64
 ):

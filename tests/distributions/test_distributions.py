@@ -23,6 +23,7 @@ def parameters(*shape):
 
 
 @pytest.mark.parametrize("variables", [1, 4, 17])
+@pytest.mark.long
 def test_densities_match_scipy(variables, x64):
     means, covs = parameters(19, variables)
     x = 2 * means[::-1]

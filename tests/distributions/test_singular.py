@@ -14,6 +14,7 @@ KEY = jax.random.key(0)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.long
 def test_a_singular_forecast_is_sampled_on_its_support_and_has_no_density(dtype):
     cov = (SUMS @ SUMS.T / 3).astype(dtype)
     mean = np.zeros(5, dtype)

@@ -29,6 +29,7 @@ def assert_agree(series, result):
         {"variable_weights": np.arange(4.0)[:, None], "thin": 2},
     ],
 )
+@pytest.mark.long
 def test_fields(options):
     series = jax.jit(lambda *x: calibration_series(*x, **options))(FIELDS, MEMBERS)
     assert_agree(series, calibration_test(FIELDS, MEMBERS, **options))

@@ -21,6 +21,7 @@ def each_as_observation(pool):
 @pytest.mark.parametrize(
     "name", ["multivariate_rank", "average_rank", "band_depth", "mean", "variance"]
 )
+@pytest.mark.long
 def test_preranks_match_r(name, r_values, x64):
     cases = [case for case in r_values["ensembles"] if "preranks_obs_first" in case]
     assert cases

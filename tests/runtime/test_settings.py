@@ -31,6 +31,7 @@ def test_a_function_sees_the_callers_settings(setting, value, periods):
     assert seen == {value}
 
 
+@pytest.mark.long
 def test_a_cached_program_does_not_outlive_a_setting():
     obs, forecast = POOL[:40, 0], Normal(np.zeros(3), np.eye(3))
     options = {"reduction": "mean", "key": jax.random.key(0), "draws": 9}

@@ -30,6 +30,7 @@ from tests.samples import MEMBERS, OBS, assert_same
         lambda x: x.astype(np.float16),
     ],
 )
+@pytest.mark.long
 def test_offsets_units_and_types_change_nothing(count, convert):
     obs, members = (np.round(2 * x) + 50 for x in formulas.calibrated(40, count, 2))
     assert_same(
@@ -137,6 +138,7 @@ def test_periods_spread_over_all_devices_with_the_same_result():
 
 
 @pytest.mark.parametrize(("count", "variables"), [(40, 2), (130, 1), (40, 25)])
+@pytest.mark.long
 def test_ragged_ensembles_of_counts_share_one_program(count, variables, compilations):
     obs, members = (np.round(x) for x in formulas.calibrated(30, count, variables))
     sizes = count - np.arange(30)

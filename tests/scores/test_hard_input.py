@@ -65,6 +65,7 @@ def test_a_member_without_weight_may_be_anything():
 
 
 @pytest.mark.parametrize("offset", [1e9, np.array([1e9, 0, -1e6])])
+@pytest.mark.long
 def test_large_offsets(offset):
     obs, members = OBS + offset, MEMBERS + offset
     for score in (scores.energy_score, scores.kernel_score, scores.dawid_sebastiani_score):

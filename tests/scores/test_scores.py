@@ -89,6 +89,7 @@ def test_one_member():
 
 @pytest.mark.parametrize(("count", "variables"), [(6, 4), (101, 1)])
 @pytest.mark.parametrize("fair", [False, True])
+@pytest.mark.long
 def test_weighted_scores_match_the_formula(count, variables, fair, x64):
     obs, members = formulas.calibrated(3, count, variables)
     weights = np.random.default_rng(1).uniform(size=(3, count))

@@ -14,6 +14,7 @@ from tests import formulas
 ESTIMATORS = ("pooled", "split", "single")
 
 
+@pytest.mark.long
 def test_paper_estimators_match_r(r_values, x64):
     for case in r_values["ensembles"]:
         for estimator in ("split", "single"):
@@ -93,6 +94,7 @@ def test_invariance_to_shift_rotation_units_and_order(seed, exponent, counts):
 
 
 @pytest.mark.parametrize(("count", "variables"), [(30, 2), (2100, 2), (300, 1), (300, 40)])
+@pytest.mark.long
 def test_equal_points_tie_whatever_the_rounding(count, variables):
     obs, members = (
         x.astype(np.float32) * 0.1 + 7 for x in formulas.calibrated(3, count, variables)
@@ -117,6 +119,7 @@ def test_equal_points_tie_whatever_the_rounding(count, variables):
         ("copula", "split", 6, 2),
     ],
 )
+@pytest.mark.long
 def test_nan_spoils_its_own_period_and_no_other(reduction, estimator, count, variables):
     obs, members = formulas.calibrated(6, count, variables)
     obs[0, 0] = members[1, 1, 0] = members[2, -1, 0] = np.nan

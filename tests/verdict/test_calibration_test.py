@@ -73,6 +73,7 @@ def test_one_ensemble_for_all_periods():
     )
 
 
+@pytest.mark.long
 def test_a_variogram_rejection_is_about_dependence():
     rng = np.random.default_rng(0)
     obs = (rng.normal(size=(200, 1)) + rng.normal(size=(200, 3))) / 2**0.5

@@ -84,6 +84,7 @@ def test_compare_is_the_t_test_of_fair_scores_on_common_periods(tmp_path):
         (OBS[1:], MEMBERS[1:], {}, "times="),
     ],
 )
+@pytest.mark.long
 def test_compare_refuses(obs, members, options, cause):
     with pytest.raises(ValueError, match=cause):
         compare(calibration_test(OBS, MEMBERS), calibration_test(obs, members, **options))

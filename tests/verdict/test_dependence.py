@@ -67,6 +67,7 @@ def test_power(name, least):
     assert_rate(designs.verdicts(name, designs.FAULTY[name], 300)[0], 300, least, 1)
 
 
+@pytest.mark.long
 def test_series_and_test_agree_under_overlap(rng):
     obs, members = designs.overlapping(12).simulate(rng)
     for horizon in (None, 12):

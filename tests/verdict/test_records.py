@@ -30,6 +30,7 @@ def saved(result, folder):
 
 
 @pytest.mark.parametrize("name", ["energy", "log", "band_depth", "variogram"])
+@pytest.mark.long
 def test_a_function_does_not_pass_for_its_namesake(name, tmp_path):
     assert name in NAMES
     plain = calibration_test(OBS, MEMBERS, named("mine"))
