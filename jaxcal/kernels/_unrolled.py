@@ -49,11 +49,11 @@ def _sum_over_groups(
     weights = pieces(jnp.concatenate([weights[:last], repeated, weights[last:]]), size, 0)
 
     def group(step: Array) -> _Group:
-        points = lax.dynamic_slice_in_dim(reference, step * size, size)
-        return points if points.ndim == 4 else points[:, None], weights[step]
+        return lax.dynamic_slice_in_dim(reference, step * size, size), weights[step]
 
     def add(total: Array, group: _Group) -> Array:
-        return total + terms(*group)
+        points, weight = group
+        return total + terms(points if points.ndim == 4 else points[:, None], weight)
 
     def add_apart(step: Array, total: Array) -> Array:
         # With periods in the vector, XLA would fuse the fetching of a group into the loop that
